@@ -43,6 +43,8 @@ class Acoustics(NamedTuple):
     columns: Ints
     topologies: Ints
     transition_costs: Floats
+    loop: Ints = np.zeros(0, np.int32)
+    """The HMMs of a loop over all the model's phones, which the graph's arcs may not use."""
 
     def unit_names(self) -> list[str]:
         """By label: `AH/17` is that phone as HMM 17, and `AH/17#` the same at the end of a word."""
@@ -58,6 +60,7 @@ class Acoustics(NamedTuple):
             return "its HMMs lack transitions"
         for indices, size in (
             (self.units["hmm"], hmms),
+            (self.loop, hmms),
             (self.units["phone"], len(self.phones)),
             (self.columns, self.num_columns),
             (self.topologies, len(self.transition_costs)),

@@ -236,7 +236,8 @@ class _Composer:
         used = np.union1d([EPSILON], fst.arcs["ilabel"])
         labels = np.searchsorted(used, np.arange(len(units)))
         units = units[used]
-        used_hmms, units["hmm"] = np.unique(units["hmm"], return_inverse=True)
+        used_hmms = np.union1d(units["hmm"], hmms.loop())
+        units["hmm"] = used_hmms.searchsorted(units["hmm"])
         acoustics = Acoustics(
             model,
             hmms.num_columns,
@@ -246,6 +247,7 @@ class _Composer:
             hmms.columns[used_hmms].astype(np.int32),
             hmms.topologies[used_hmms].astype(np.int32),
             hmms.transition_costs.astype(np.float32),
+            used_hmms.searchsorted(hmms.loop()).astype(np.int32),
         )
         in_use = optimise.trim(context.keeping(np.isin(context.arcs["ilabel"], used)))
         in_use = optimise.relabel_inputs(in_use, labels)

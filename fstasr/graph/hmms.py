@@ -36,7 +36,17 @@ class HmmSet:
     """float32 [topology, state, 3]: the cost of staying, of moving on one state and of moving on
     two, infinite where impossible. The state after the last is the exit."""
     num_columns: int
+    monophones: Ints | None = None
+    """[phone]: its HMM whatever the context, if the model has such."""
     is_ctc: bool = False
     """If so, `silence` is the blank, and pauses are free."""
     separator: str | None = None
     """The token that a CTC model writes between words, if any."""
+
+    def loop(self) -> Ints:
+        """An HMM for each phone, for a loop in which any may follow any other."""
+        if self.monophones is not None:
+            return self.monophones
+        silence = self.phones.index(self.silence)
+        left = silence if self.hmm_in_context.shape[2] > 1 else 0
+        return self.hmm_in_context[Position.INTERNAL, :, left, silence]

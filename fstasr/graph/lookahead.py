@@ -37,6 +37,9 @@ class LookaheadGrammar(NamedTuple):
     reaches: Records
     """`REACH` [states of the graph]: a range that holds every label that can be written next.
     At the start, and just after a label, it is the range of all labels."""
+    aliases: Ints = np.zeros(0, np.uint32)
+    """uint32: what G reads for each label above `end_label`, or epsilon for nothing. Those are
+    the words that were added to the graph after it was compiled."""
 
     @classmethod
     def build(cls, grammar: BackoffFst, word_of_label: Ints, graph: ArrayFst) -> Self:
@@ -82,7 +85,9 @@ class LookaheadGrammar(NamedTuple):
             return "G leads to a state that does not exist"
         if (states["backoff"] >= np.arange(len(states))).any():
             return "G backs off in a circle"
-        if len(self.reaches) != graph.num_states:
+        if len(self.reaches) != graph.num_states or graph.arcs["olabel"].max(
+            initial=0
+        ) > self.end_label + len(self.aliases):
             return "the look-ahead does not fit the graph"
         return None
 

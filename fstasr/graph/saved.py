@@ -86,6 +86,7 @@ def _acoustics(contents: Contents) -> Acoustics | None:
         contents.array("acoustics.columns", "<i4", ndim=2),
         contents.array("acoustics.topologies", "<i4"),
         contents.array("acoustics.transition_costs", "<f4", ndim=3),
+        contents.array("acoustics.loop", "<i4"),
     )
 
 
@@ -106,4 +107,5 @@ def _grammar(contents: Contents) -> LookaheadGrammar | None:
         contents.array("grammar.states", G_STATE),
         contents.array("grammar.arcs", G_ARC),
         contents.array("grammar.reaches", REACH),
+        contents.array("grammar.aliases", "<u4"),
     )

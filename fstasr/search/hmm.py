@@ -46,6 +46,7 @@ class HmmSearch(Search):
             states=frozen(grammar.states),
             arcs=frozen(grammar.arcs),
             reaches=frozen(grammar.reaches),
+            aliases=frozen(grammar.aliases),
         )
         self._pool = Pool(
             np.zeros((2, INITIAL_TOKENS), instance_dtype(length)),

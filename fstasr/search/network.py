@@ -212,8 +212,11 @@ def _move_in_g(
 ) -> Any:
     """Update G's part of `place` for crossing an arc from `reach`, and return what G charges."""
     cost, new_reach = np.float32(0), grammar.reaches[arc.target]
-    if arc.olabel != EPSILON:
-        cost, g_arc = follow(grammar, chain, arc.olabel)
+    label = signed(arc.olabel)
+    if label > grammar.end_label:
+        label = signed(grammar.aliases[label - grammar.end_label - 1])
+    if label != EPSILON:
+        cost, g_arc = follow(grammar, chain, label)
         place.g_state, place.potential = grammar.arcs[g_arc].target, grammar.arcs[g_arc].onward
     elif new_reach.id != reach.id:
         memo = source.scratch.memo

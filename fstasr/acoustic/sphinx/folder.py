@@ -53,6 +53,7 @@ class SphinxModel:
             topologies=definition.topologies[unit_of_hmm],
             transition_costs=self._transition_costs,
             num_columns=definition.num_senones,
+            monophones=hmm_of_unit[: len(definition.phones)],
         )
 
 
