@@ -26,6 +26,8 @@ class _Reading:
     """How deep to expand a rule that recurs with words on both sides."""
     pair_weights: PairWeights = "stationary"
     """For word pairs: no costs, or 1/M for each of M successors, with either unigram."""
+    slots: Annotated[tuple[str, ...], Parameter(name="--slot")] = ()
+    """A rule to be filled later. It is left as a word, its name in angle brackets."""
 
     def read(self, file: str) -> Grammar:
         return read_grammar(file, **asdict(self))

@@ -1,6 +1,7 @@
 """The source options, which several commands take."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from cyclopts import Group, Parameter
 
@@ -28,3 +29,6 @@ class _SourceFiles:
 @dataclass(frozen=True, kw_only=True)
 class Sources(CompileOptions, _SourceFiles):
     """What a graph is made from. The fields are the arguments of `compile_graph`."""
+
+    slots: Annotated[tuple[str, ...], Parameter(name="--slot")] = ()
+    """A rule of the grammar, or a word of the language model, to be filled later with phrases."""

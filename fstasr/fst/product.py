@@ -28,7 +28,7 @@ def product(upper: ArrayFst, lower: ArrayFst, *, max_arcs: int) -> ArrayFst:
     if upper.start < 0 or lower.start < 0:
         return NOTHING
     upper, lower = sort_arcs(invert(upper)), sort_arcs(lower)
-    states, steps = _pair_up(_side(upper), _side(lower), min(max_arcs, 1 << 30))
+    states, steps = pair_up(upper, lower, max_arcs=max_arcs)
     staying = make_arcs(EPSILON, EPSILON, 0.0, 0)  # last, where _STAY points
     above = np.concatenate([upper.arcs, staying])[steps[:, 1]]
     below = np.concatenate([lower.arcs, staying])[steps[:, 2]]
@@ -42,13 +42,17 @@ def _side(fst: ArrayFst) -> _Side:
     return _Side(int(fst.start), *(array.astype(np.int64) for array in arrays))
 
 
-def _pair_up(upper: _Side, lower: _Side, max_arcs: int) -> tuple[Ints, Ints]:
-    """[state, (upper, lower, barred)] and [arc, (source, upper arc, lower arc, target)]."""
-    room = 0
+def pair_up(upper: ArrayFst, lower: ArrayFst, *, max_arcs: int) -> tuple[Ints, Ints]:
+    """Match the input labels of two transducers whose arcs are sorted.
+
+    Returns [state, (upper, lower, barred)] and [arc, (source, upper arc, lower arc, target)]. The
+    arc of a side that stays where it is, while the other takes an epsilon, is -1.
+    """
+    sides, room, max_arcs = (_side(upper), _side(lower)), 0, min(max_arcs, 1 << 30)
     while room < max_arcs:
         room = min(max(16 * room, _FIRST_ROOM), max_arcs)
         states, steps = np.empty((room + 1, 3), np.int32), np.empty((room, 4), np.int32)
-        num_states, num_arcs = _explore(upper, lower, states, steps)
+        num_states, num_arcs = _explore(*sides, states, steps)
         if num_arcs <= room:
             return states[:num_states], steps[:num_arcs]
     cause = f"the composition has more than {max_arcs:,} arcs"

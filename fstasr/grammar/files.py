@@ -1,7 +1,7 @@
 """Reading a grammar from its file."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Literal, TypeAlias, get_args
 
@@ -12,6 +12,7 @@ from fstasr.grammar.compiler import compile_rules
 from fstasr.grammar.expressions import MAX_FILE_BYTES, Document, Rule, Source
 from fstasr.grammar.formats import OPENFST_SUFFIXES, detect, suffix_of
 from fstasr.grammar.model import Grammar
+from fstasr.grammar.names import bare_name, slot_word
 from fstasr.grammar.pruning import idle_rules
 from fstasr.grammar.recursion import DEFAULT_DEPTH, MAX_DEPTH
 from fstasr.grammar.transducers import Transducers, read_transducer
@@ -30,6 +31,7 @@ def read_grammar(
     recursion_depth: int = DEFAULT_DEPTH,
     pair_weights: PairWeights = "stationary",
     transducers: Mapping[str, Transducer] | None = None,
+    slots: Iterable[str] = (),
 ) -> Grammar:
     """Compile a grammar file of any format, or a grammar that ships with fstasr, by its name.
 
@@ -40,6 +42,7 @@ def read_grammar(
         pair_weights: For word pairs: `none` makes every pair free. The others give each of a
             word's M successors 1/M, and differ only in the unigram behind the perplexity.
         transducers: What `fst:NAME` in the grammar means, for each name that is not a file.
+        slots: Rules to be filled later. Each is left as a word, its name in angle brackets.
     """
     if not 0 <= recursion_depth <= MAX_DEPTH:
         cause = f"the recursion depth is {recursion_depth}"
@@ -48,12 +51,13 @@ def read_grammar(
         raise InputError(
             f"the pair weights are {pair_weights!r}", "give none, uniform or stationary"
         )
-    document = _read(_locate(path), pair_weights, Transducers(transducers or {}))
+    outside = Transducers(transducers or {}, set(map(slot_word, slots)))
+    document = _read(_locate(path), pair_weights, outside)
     if pair_weights != "stationary" and document.bigram is None:
         cause = f"pair weights are given, but its format is {document.format}"
         remedy = "leave them out, or if it holds word pairs, end its name in .pairs"
         raise InputError(cause, remedy, path=document.files[0])
-    chosen = rule and rule.removeprefix("$").removeprefix("<").removesuffix(">")
+    chosen = rule and bare_name(rule)
     document.warnings += idle_rules(document, chosen)
     try:
         raise_all(document.errors)

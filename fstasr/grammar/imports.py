@@ -63,6 +63,8 @@ class _Linker:
         self, file: JsgfFile, reference: Reference, imported: dict[str, dict[Rule, str]]
     ) -> Rule | None:
         name = reference.name
+        if slot := self._transducers.slot(reference, file.source):
+            return slot
         if name.startswith(SCHEME) and name not in file.rules:
             return self._transducers.rule(reference, file.source, self.problems)
         grammar, _, simple_name = name.rpartition(".")

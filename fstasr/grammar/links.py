@@ -53,6 +53,8 @@ class _Linker:
     def _resolve(self, file: SrgsFile, reference: Reference) -> Rule | None:
         name = reference.name
         if not isinstance(reference, Link):
+            if slot := self._transducers.slot(reference, file.source):
+                return slot
             if name not in file.rules:
                 few = len(file.problems) < _MAX_SUGGESTIONS
                 remedy = suggestion(name, [*file.rules, *SPECIAL_RULES] if few else (), "define it")

@@ -14,7 +14,7 @@ from fstasr.errors import InputError, quote, raise_all
 from fstasr.fst.arrays import ArrayFst
 from fstasr.grammar.expressions import Bigram, Document, Source
 from fstasr.grammar.machines import Acceptor
-from fstasr.grammar.phrases import COMMENT
+from fstasr.grammar.phrase_lines import COMMENT
 from fstasr.textfile import numbered_lines
 
 _BOUNDARY = ""

@@ -1,6 +1,6 @@
 """Users' own transducers as rules: input symbols are words, and output symbols are tags."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -16,11 +16,14 @@ _ROUNDING_COST = 1e-3  # pushing weights leaves costs this far below zero
 
 
 class Transducers:
-    """Finds what `fst:NAME` refers to: a transducer given by name, or else a file."""
+    """Finds what `fst:NAME` refers to: a transducer given by name, or else a file.
 
-    def __init__(self, given: Mapping[str, Transducer]) -> None:
+    It knows the slots too, as the other rules that a grammar need not define.
+    """
+
+    def __init__(self, given: Mapping[str, Transducer], slots: Collection[str] = ()) -> None:
         self.files: list[Path] = []
-        self._given = given
+        self._given, self._slots = given, slots
         self._rules: dict[str | Path, Rule] = {}
 
     def rule(self, reference: Reference, source: Source, problems: list[InputError]) -> Rule | None:
@@ -37,6 +40,12 @@ class Transducers:
                 return None
             self._rules[key] = Rule(reference.name, body, False, source, reference.span)
         return self._rules[key]
+
+    def slot(self, reference: Reference, source: Source) -> Rule | None:
+        """If the reference is to a slot, a rule that matches its name in angle brackets."""
+        if (word := f"<{reference.name}>") not in self._slots:
+            return None
+        return Rule(reference.name, Word(word, reference.span.line), False, source, reference.span)
 
     def _read(self, key: str | Path, name: str) -> Transducer:
         if isinstance(key, str):

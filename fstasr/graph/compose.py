@@ -6,12 +6,12 @@ way its output labels are pronunciations.
 """
 
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 import numpy as np
 import pynini
 
-from fstasr.errors import quote_some
+from fstasr.errors import InputError, quote_some
 from fstasr.fst import optimise
 from fstasr.fst.algebra import label_map, unweighted
 from fstasr.fst.arrays import EPSILON, ArrayFst
@@ -26,11 +26,14 @@ from fstasr.graph.graph import Graph
 from fstasr.graph.hmms import HmmSet
 from fstasr.graph.language import determinised, language_fst
 from fstasr.graph.lookahead import LookaheadGrammar, per_pronunciation
+from fstasr.graph.opening import NEW_WORD, cut_loop, ports_of, with_loop
 from fstasr.graph.options import CompileOptions
+from fstasr.graph.reserve import Reserve
 from fstasr.graph.stages import Stages
 from fstasr.graph.surface import match_phones, rules_fst
 from fstasr.graph.vocabulary import Speller, Spoken, build_vocabulary, spoken_words, unspoken_words
 from fstasr.lexicon.dictionary import Lexicon
+from fstasr.lexicon.matching import match_phone
 from fstasr.lexicon.transducer import BOUNDARY_SYMBOL, FIRST_PHONE, lexicon_fst
 from fstasr.lm.model import NgramModel
 from fstasr.rules.model import Rules
@@ -48,14 +51,23 @@ def build_graph(
     model: ModelIdentity,
     options: CompileOptions,
 ) -> Graph:
-    spoken, stages = spoken_words(language, lexicon), Stages(options.max_arcs)
+    spoken, stages = spoken_words(language, lexicon, options.slots), Stages(options.max_arcs)
+    if options.extensible and isinstance(language, NgramModel):
+        if NEW_WORD in spoken:
+            raise InputError(f"an extensible graph reserves the word {NEW_WORD}", "rename it")
+        spoken = {**spoken, NEW_WORD: ()}
     composer = _Composer(spoken, lexicon, rules, hmms, options, stages)
     words, word_of_label = composer.vocabulary.words, composer.vocabulary.word_of_label
     g, layers, late = language_fst(language, words, options), composer.layers, None
     stages.done("G", g.fst if isinstance(g, BackoffFst) else g)
+    loop = reserve = ports = None
     if isinstance(g, BackoffFst):
         fst, acoustics, shares = composer.compose(None, model)
-        late = LookaheadGrammar.build(g, word_of_label, fst)
+        if options.extensible:
+            fst, loop = cut_loop(fst, composer.vocabulary)
+            reserve = Reserve.build(composer.vocabulary, options.slots, lexicon, composer.spell)
+            ports = ports_of(loop, reserve.marks)
+        late = LookaheadGrammar.build(g, word_of_label, fst, ports)
     else:
         fst, acoustics, shares = composer.compose(g, model)
         layers["G"] = Transducer(g, words, words)
@@ -69,6 +81,8 @@ def build_graph(
         shares=shares,
         layers=layers,
         unspoken=unspoken_words(language, spoken) if isinstance(language, NgramModel) else (),
+        loop=loop,
+        reserve=reserve,
     )
 
 
@@ -105,7 +119,9 @@ class _Composer:
             self.filler_phones |= {} if hmms.separator is None else {SEPARATOR: hmms.separator}
             fillers = dict.fromkeys(self.filler_phones, 1.0)
         self.fillers = {name: p for name, p in fillers.items() if p > 0}
-        self.vocabulary = build_vocabulary(spoken, lexicon, self._speller(), self.fillers)
+        self.spell = self._speller()
+        spare = self._spare_phones() if options.extensible else ()
+        self.vocabulary = build_vocabulary(spoken, lexicon, self.spell, self.fillers, spare)
 
     def compose(
         self, g: ArrayFst | None, model: ModelIdentity
@@ -141,7 +157,8 @@ class _Composer:
         if self.rules is not None:
             return self.rules.underlying
         phones = {phone for each in self.spoken.values() for p in each for phone in p.phones}
-        matches = self._matches(phones)
+        matches = {**(self._known_phones() if self.options.extensible else {})}
+        matches |= self._matches(phones)
         separator = self.hmms.separator
 
         def spell(_: str, phones: tuple[str, ...]) -> tuple[str, ...]:
@@ -150,11 +167,23 @@ class _Composer:
 
         return spell
 
+    def _known_phones(self) -> dict[str, str]:
+        """The model's name for each phone of the whole lexicon that it has."""
+        phones = {phone for each in self.lexicon.values() for p in each for phone in p.phones}
+        return {p: match for p in phones if (match := match_phone(p, self.hmms.phones))}
+
+    def _spare_phones(self) -> Iterable[str]:
+        """What L must be able to read for words that are added later."""
+        if self.rules is not None:
+            return [*self._known_phones(), *self.rules.marks]
+        return set(self.hmms.phones) - {BOUNDARY_SYMBOL, *self.filler_phones.values()}
+
     def _matches(self, phones: set[str]) -> Mapping[str, str]:
         return match_phones(phones, self.hmms, self.spoken, self.lexicon, self.rules)
 
     def _words_of(self, fst: ArrayFst) -> set[str]:
-        labels = np.unique(self.vocabulary.word_of_label[fst.arcs["olabel"]])
+        word_of_label, labels = self.vocabulary.word_of_label, fst.arcs["olabel"]
+        labels = np.unique(word_of_label[labels[labels < len(word_of_label)]])
         return {self.vocabulary.words[label] for label in labels if label != EPSILON}
 
     def _lexicon_and(self, g: ArrayFst | None) -> ArrayFst:
@@ -173,6 +202,8 @@ class _Composer:
         else:
             name, fst = "LG", self._determinised_lg(lexicon.fst, g, mark)
         fst = optimise.relabel_inputs(from_pynini(optimise.minimise(fst)), lexicon.plain_labels)
+        if self.options.extensible:
+            fst = with_loop(fst, vocabulary)
         return self.stages.done(f"min(det({name}))", self._with_gaps(fst))
 
     def _with_gaps(self, fst: ArrayFst) -> ArrayFst:

@@ -12,6 +12,7 @@ from fstasr.fst.transducer import Drawable, Transducer
 from fstasr.graph import saved
 from fstasr.graph.acoustics import Acoustics, Shares
 from fstasr.graph.lookahead import LookaheadGrammar
+from fstasr.graph.reserve import Reserve
 from fstasr.types import StrPath
 
 _QUICK_ARCS = 1_000_000
@@ -38,6 +39,10 @@ class Graph(Drawable):
     """What `fst` was composed from, by letter, and under `tags` a grammar from words to tags."""
     unspoken: Sequence[str] = ()
     """The words of the language model that the lexicon lacked."""
+    loop: ArrayFst | None = None
+    """In an extensible graph, the part that reads any word: see `opening.cut_loop`."""
+    reserve: Reserve | None = None
+    """Present with `loop`."""
 
     def __repr__(self) -> str:
         late = "" if self.grammar is None else f", G of {len(self.grammar.arcs):,} arcs"

@@ -8,9 +8,10 @@ import numpy as np
 from fstasr.errors import BudgetError
 from fstasr.fst import optimise
 from fstasr.fst.algebra import project_input
-from fstasr.fst.arrays import EPSILON, ArrayFst
+from fstasr.fst.arrays import EPSILON, ArrayFst, make_arcs
 from fstasr.fst.backoff import BackoffFst
 from fstasr.grammar.model import Grammar
+from fstasr.graph.opening import NEW_WORD_COST
 from fstasr.graph.options import CompileOptions
 from fstasr.lm.acceptor import backoff_fst
 from fstasr.lm.model import NgramModel
@@ -42,7 +43,8 @@ def language_fst(
         if options.compose == "search":
             step = "removing epsilons from" if without_epsilons is None else "determinising"
             path = language.files[0] if language.files else None
-            raise BudgetError(f"{step} G outgrew its budget", "use --compose ahead", path=path)
+            remedy = "make it less ambiguous" if options.extensible else "use --compose ahead"
+            raise BudgetError(f"{step} G outgrew its budget", remedy, path=path)
     return g
 
 
@@ -53,8 +55,14 @@ def determinised(g: ArrayFst, options: CompileOptions) -> ArrayFst | None:
 
 def _of_lm(lm: NgramModel, words: Sequence[str], options: CompileOptions) -> ArrayFst | BackoffFst:
     labels = np.full(len(lm.words), EPSILON)
-    labels[lm.word_ids(words[1:])] = np.arange(1, len(words))
+    own = words[1 : len(words) - options.extensible]
+    labels[lm.word_ids(own)] = 1 + np.arange(len(own))
     g = backoff_fst(lm, labels)
+    if options.extensible:
+        fst, label = g.fst, len(words) - 1
+        arcs = np.insert(fst.arcs, fst.offsets[1], make_arcs(label, label, NEW_WORD_COST, 0))
+        offsets = fst.offsets + (np.arange(len(fst.offsets)) > 0)
+        return g._replace(fst=fst._replace(offsets=offsets, arcs=arcs))
     exact_arcs = g.fst.num_states * len(words)
     if _is_for_search(exact_arcs, options):
         return g

@@ -42,8 +42,13 @@ class LookaheadGrammar(NamedTuple):
     the words that were added to the graph after it was compiled."""
 
     @classmethod
-    def build(cls, grammar: BackoffFst, word_of_label: Ints, graph: ArrayFst) -> Self:
-        """`word_of_label` gives G's label for each of the graph's output labels, from 0."""
+    def build(
+        cls, grammar: BackoffFst, word_of_label: Ints, graph: ArrayFst, ports: Ints | None = None
+    ) -> Self:
+        """`word_of_label` gives G's label for each of the graph's output labels, from 0.
+
+        `ports` are states of the graph that any label may come to follow.
+        """
         fst, end_label = per_pronunciation(grammar.fst, word_of_label), len(word_of_label)
         finals = np.flatnonzero(np.isfinite(fst.final_costs))
         sources = np.concatenate([fst.sources(), finals])
@@ -59,8 +64,22 @@ class LookaheadGrammar(NamedTuple):
         offsets = offsets_of(np.bincount(sources, minlength=fst.num_states))
         states["first"], states["end"] = offsets[:-1], offsets[1:]
         states["backoff"], states["backoff_cost"] = grammar.backoff_states, grammar.backoff_costs
-        reaches = _reaches(graph, end_label, base_arcs=arcs[: offsets[1]])
+        reaches = _reaches(graph, end_label, arcs[: offsets[1]], ports)
         return cls(fst.start, float(onward[fst.start]), end_label, states, arcs, reaches)
+
+    def extended(self, aliases: Ints, added: ArrayFst, new_states: Ints, start: int) -> Self:
+        """For more labels and states of the graph. Each new state reaches what one of `added` does.
+
+        `start` is that of the graph.
+        """
+        aliases = np.append(self.aliases, aliases)
+        read_as = np.append(np.arange(self.end_label + 1), aliases)
+        added = added.with_arcs(olabel=read_as[added.arcs["olabel"]])
+        reaches = _reaches(added, self.end_label, self.arcs[: self.states["end"][0]])
+        reaches["id"] += self.reaches["id"].max() + 1
+        reaches[reaches["low"] == 0] = self.reaches[start]
+        reaches = np.concatenate([self.reaches.view("V16"), reaches.take(new_states).view("V16")])
+        return self._replace(reaches=reaches.view(REACH), aliases=aliases)
 
     def over_words(self, word_of_label: Ints) -> BackoffFst:
         """The G that this was built from, with its labels renumbered by `word_of_label`."""
@@ -85,10 +104,10 @@ class LookaheadGrammar(NamedTuple):
             return "G leads to a state that does not exist"
         if (states["backoff"] >= np.arange(len(states))).any():
             return "G backs off in a circle"
-        if len(self.reaches) != graph.num_states or graph.arcs["olabel"].max(
-            initial=0
-        ) > self.end_label + len(self.aliases):
+        if len(self.reaches) != graph.num_states:
             return "the look-ahead does not fit the graph"
+        if graph.arcs["olabel"].max(initial=0) > self.end_label + len(self.aliases):
+            return "a label has no meaning in G"
         return None
 
 
@@ -118,7 +137,9 @@ def _least_costs(grammar: BackoffFst) -> Floats:
     return least
 
 
-def _reaches(graph: ArrayFst, end_label: int, base_arcs: Records) -> Records:
+def _reaches(
+    graph: ArrayFst, end_label: int, base_arcs: Records, ports: Ints | None = None
+) -> Records:
     sources, labels, targets = graph.sources(), graph.arcs["olabel"], graph.arcs["target"]
     silent = labels == EPSILON
     final = np.isfinite(graph.final_costs)
@@ -126,6 +147,7 @@ def _reaches(graph: ArrayFst, end_label: int, base_arcs: Records) -> Records:
     np.minimum.at(low, sources[~silent], labels[~silent])
     np.maximum.at(high, sources[~silent], labels[~silent] + 1)
     between_words = np.append(targets[~silent], graph.start)
+    between_words = between_words if ports is None else np.append(between_words, ports)
     low[between_words], high[between_words] = 0, end_label + 1
     sources, targets = sources[silent], targets[silent]
     while (low[targets] < low[sources]).any() or (high[targets] > high[sources]).any():

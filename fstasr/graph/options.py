@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 from fstasr.errors import InputError
+from fstasr.grammar.names import slot_word
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +30,11 @@ class CompileOptions:
     compose: Literal["auto", "ahead", "search"] = "auto"
     """When to compose the grammar or language model with the rest: ahead of time, which suits
     small ones, or during the search."""
+    extensible: bool = False
+    """Let hotwords and new words be added later. G is then composed during the search."""
+    slots: tuple[str, ...] = ()
+    """A rule of the grammar, or a word <NAME> of the language model, to be filled later with
+    phrases. It makes the graph extensible."""
     max_arcs: int = 20_000_000
     """Stop if a stage outgrows this many arcs. Each takes up to 400 bytes while compiling."""
 
@@ -39,6 +45,13 @@ class CompileOptions:
         return {name: value for name in names if (value := getattr(self, name)) is not None}
 
     def __post_init__(self) -> None:
+        names = [self.slots] if isinstance(self.slots, str) else self.slots
+        object.__setattr__(self, "slots", tuple(dict.fromkeys(map(slot_word, names))))
+        if self.extensible or self.slots:
+            if self.compose == "ahead":
+                raise InputError("a G that is composed ahead is fixed", "leave out --compose")
+            object.__setattr__(self, "extensible", True)
+            object.__setattr__(self, "compose", "search")
         for name, value in ("silence", self.silence_probability), ("noise", self.noise_probability):
             if not 0 <= value <= 1:
                 raise InputError(f"the {name} probability is {value}", "give one from 0 to 1")

@@ -10,6 +10,7 @@ from fstasr.fst.arrays import ARC, EPSILON, ArrayFst
 from fstasr.fst.transducer import Transducer
 from fstasr.graph.acoustics import UNIT, Acoustics, ModelIdentity, Shares
 from fstasr.graph.lookahead import G_ARC, G_STATE, REACH, LookaheadGrammar
+from fstasr.graph.reserve import ENTRY, Reserve
 from fstasr.types import StrPath
 
 FORMAT = Format("graph", version=1, remedy="make it with fstasr compile")
@@ -19,7 +20,9 @@ def write(path: StrPath, fields: Mapping[str, Any]) -> None:
     layers = fields["layers"]
     metadata = {name: fields[name] for name in ("words", "unspoken")}
     metadata["layers"] = {name: (layer.inputs, layer.outputs) for name, layer in layers.items()}
-    parts = {name: fields[name] for name in ("fst", "acoustics", "grammar", "shares")}
+    parts = {
+        name: fields[name] for name in ("fst", "acoustics", "grammar", "shares", "loop", "reserve")
+    }
     parts |= {f"layers.{name}": layer.fst for name, layer in layers.items()}
     arrays: dict[str, Any] = {}
     for prefix, part in parts.items():
@@ -43,6 +46,10 @@ def read(path: StrPath) -> dict[str, Any]:
         _require(_late_epsilon(layers["tags"].fst) if "tags" in layers else None)
         shares = _shares(contents, fst) if acoustics is not None and grammar is None else None
         fields = {name: metadata[name] for name in ("words", "unspoken")}
+        if acoustics is not None and grammar is not None and "loop.start" in metadata:
+            loop, reserve = _fst(contents, "loop", 1 << 31, 1 << 31), _reserve(contents)
+            _require(reserve.fault(loop, fst, inputs, grammar.end_label))
+            fields |= {"loop": loop, "reserve": reserve}
     fields |= {"fst": fst, "acoustics": acoustics, "grammar": grammar}
     return fields | {"shares": shares, "layers": layers}
 
@@ -95,6 +102,12 @@ def _shares(contents: Contents, fst: ArrayFst) -> Shares:
     if (len(shares.arcs), len(shares.finals)) != (len(fst.arcs), fst.num_states):
         raise ValueError("its pronunciation costs do not fit its arcs")
     return shares
+
+
+def _reserve(contents: Contents) -> Reserve:
+    phones, slots, words = (contents.metadata[f"reserve.{name}"] for name in Reserve._fields[:3])
+    offsets, symbols = (contents.array(f"reserve.{name}", "<u4") for name in ("offsets", "symbols"))
+    return Reserve(phones, slots, words, offsets, contents.array("reserve.entries", ENTRY), symbols)
 
 
 def _grammar(contents: Contents) -> LookaheadGrammar | None:

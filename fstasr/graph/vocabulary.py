@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -45,9 +45,16 @@ class Vocabulary:
 
 
 def build_vocabulary(
-    spoken: Spoken, lexicon: Lexicon, spell: Speller, fillers: Mapping[str, float]
+    spoken: Spoken,
+    lexicon: Lexicon,
+    spell: Speller,
+    fillers: Mapping[str, float],
+    spare_phones: Iterable[str] = (),
 ) -> Vocabulary:
-    """Words are labelled in the order of `spoken`. `fillers` has the probability of each."""
+    """Words are labelled in the order of `spoken`. `fillers` has the probability of each.
+
+    A word with no pronunciation, such as a slot, gets one output label after all the entries.
+    """
     likeliest: dict[tuple[tuple[str, ...], int], float] = {}  # dropping stress can merge entries
     problems = []
     for word_label, (word, pronunciations) in enumerate(spoken.items(), 1):
@@ -59,9 +66,10 @@ def build_vocabulary(
                 continue
             likeliest[key] = max(likeliest.get(key, 0), probability)
     raise_all(problems)
-    phones = sorted({phone for spelling, _ in likeliest for phone in spelling})
+    phones = sorted({phone for spelling, _ in likeliest for phone in spelling}.union(spare_phones))
     label_of = {phone: label for label, phone in enumerate(phones, FIRST_PHONE)}
     ranked = sorted(likeliest)
+    silent = [label for label, each in enumerate(spoken.values(), 1) if not each]
     return Vocabulary(
         words=("", *spoken),
         symbols=("", BOUNDARY_SYMBOL, *phones, *fillers),
@@ -69,7 +77,7 @@ def build_vocabulary(
             Entry(tuple(map(label_of.__getitem__, key[0])), rank, -math.log(likeliest[key]))
             for rank, key in enumerate(ranked, 1)
         ],
-        word_of_label=np.array([EPSILON, *(word_label for _, word_label in ranked)]),
+        word_of_label=np.array([EPSILON, *(word_label for _, word_label in ranked), *silent]),
         fillers=[
             Entry((label,), EPSILON, -math.log(probability))
             for label, probability in enumerate(fillers.values(), FIRST_PHONE + len(phones))
@@ -77,11 +85,21 @@ def build_vocabulary(
     )
 
 
-def spoken_words(language: Grammar | NgramModel, lexicon: Lexicon) -> Spoken:
+def spoken_words(
+    language: Grammar | NgramModel, lexicon: Lexicon, slots: Sequence[str] = ()
+) -> Spoken:
     """The pronunciations of G's words. A grammar may lack none; an n-gram's are reported."""
+    is_lm = isinstance(language, NgramModel)
+    for slot in slots:
+        if slot not in language.words:
+            cause = f"the {'language model' if is_lm else 'grammar'} does not use the slot {slot}"
+            remedy = (
+                "train it on text that has that as a word" if is_lm else "refer to it in a rule"
+            )
+            raise InputError(cause, remedy)
     if isinstance(language, NgramModel):
-        return _lm_words(language, lexicon)
-    spoken = look_up(language.words, lexicon)
+        return _lm_words(language, lexicon, slots)
+    spoken = look_up(language.words, lexicon) | dict.fromkeys(slots, ())
     problems: list[InputError] = []
     for word in language.words:
         if word not in spoken:
@@ -92,7 +110,7 @@ def spoken_words(language: Grammar | NgramModel, lexicon: Lexicon) -> Spoken:
             cause = f"{quote(word)} is not in the lexicon"
             problems.append(InputError(cause, remedy, path=path, line=line))
     raise_all(sorted(problems, key=lambda problem: (problem.path or "", problem.line or 0)))
-    return spoken
+    return {word: spoken[word] for word in language.words}
 
 
 def unspoken_words(lm: NgramModel, spoken: Spoken) -> list[str]:
@@ -100,9 +118,10 @@ def unspoken_words(lm: NgramModel, spoken: Spoken) -> list[str]:
     return [word for id, word in enumerate(lm.words) if word not in spoken and id not in markers]
 
 
-def _lm_words(lm: NgramModel, lexicon: Lexicon) -> Spoken:
+def _lm_words(lm: NgramModel, lexicon: Lexicon, slots: Sequence[str]) -> Spoken:
     markers = lm.start_id, lm.end_id
     spoken = look_up((word for id, word in enumerate(lm.words) if id not in markers), lexicon)
+    spoken |= dict.fromkeys(slots, ())
     if not spoken:
         cause = f"none of the language model's words ({quote_some(lm.words)}) is in the lexicon"
         remedy = f"pass a lexicon that fits it; this one has {quote_some(list(lexicon))}"

@@ -1,15 +1,19 @@
 """Reading words, phones and tags off a path."""
 
 import threading
+from collections.abc import Iterable
 from dataclasses import replace
 from itertools import compress
 
 import numpy as np
 
+from fstasr.acoustic.tokens import WORD_START
 from fstasr.fst.arrays import EPSILON
 from fstasr.fst.transducer import Transducer
 from fstasr.graph.acoustics import Acoustics
 from fstasr.graph.graph import Graph
+from fstasr.graph.opening import SPELLED
+from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.results import Phone, Result, Word
 from fstasr.search.base import Path
 from fstasr.search.flat import FlatSearch
@@ -28,9 +32,32 @@ def words_on(path: Path, graph: Graph, frame_seconds: float) -> tuple[Word, ...]
     # Optimisation moves labels but keeps their order, so the nth label names the nth word.
     spoken = _phones_by_word(path, arcs["ilabel"], graph.acoustics, frame_seconds)
     return tuple(
-        Word(word, phones[0].start, phones[-1].end, tuple(phones))
+        Word(
+            _spelling(p.phone for p in phones) if word == SPELLED else word,
+            phones[0].start,
+            phones[-1].end,
+            tuple(phones),
+        )
         for word, phones in zip(words, spoken, strict=False)  # a partial path may lack either
     )
+
+
+def with_spellings(lattice: Lattice) -> Lattice:
+    """The lattice with each spelled word read off its tokens."""
+    if lattice.phones is None or SPELLED not in lattice.words:
+        return lattice
+    names, offsets, ids, _ = lattice.phones
+    stand_in, labels = lattice.words.index(SPELLED), lattice.labels.copy()
+    label_of = {word: label for label, word in enumerate(lattice.words)}
+    for arc in np.flatnonzero(labels == stand_in):
+        word = _spelling(names[token] for token in ids[offsets[arc] : offsets[arc + 1]])
+        labels[arc] = label_of.setdefault(word, len(label_of))
+    words = tuple(word for word in label_of if word != SPELLED)
+    return replace(lattice, words=words, labels=labels - (labels > stand_in))
+
+
+def _spelling(tokens: Iterable[str]) -> str:
+    return "".join(tokens).removeprefix(WORD_START) or WORD_START
 
 
 def _phones_by_word(

@@ -110,7 +110,7 @@ class Sources:
         from fstasr.grammar.files import read_grammar
 
         if isinstance(self._grammar, str | PathLike):
-            return read_grammar(self._grammar, **self.options.for_grammar)
+            return read_grammar(self._grammar, slots=self.options.slots, **self.options.for_grammar)
         assert self._grammar is not None
         return self._grammar
 

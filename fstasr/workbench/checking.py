@@ -60,7 +60,7 @@ def check(
         return errors
 
     if language is not None:
-        attempt(lambda: spoken_words(language, dictionary))
+        attempt(lambda: spoken_words(language, dictionary, sources.options.slots))
     spoken = look_up(dictionary if language is None else language.words, dictionary, note=False)
     spoken = {word: each for word, each in spoken.items() if word.lower() not in (START, END)}
     # If its rules could not be read, a lexicon may rightly have phones that the model lacks.
