@@ -3,14 +3,18 @@
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
+from fstasr.acoustic.matrices import MATRIX_SUFFIXES
 from fstasr.builtin import EN_US
+from fstasr.cli.batches import Batching
 from fstasr.cli.output import Output
 from fstasr.errors import InputError
+from fstasr.evaluation.manifest import read_manifest
 from fstasr.lattice.results import Failure
 from fstasr.recognition.aligner import BEAM, MISMATCH_COST, Aligner, Transcript
 from fstasr.recognition.alignment import Alignment, describe
@@ -32,43 +36,69 @@ def align(
     *inputs: Path,
     text: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
     text_file: Path | None = None,
-    lexicon: str = EN_US,
+    lexicon: str | None = None,
     rules: tuple[str, ...] = (),
     model: str = EN_US,
+    tokens: str | None = None,
+    blank: str | None = None,
+    topology: Literal["standard", "compact"] = "standard",
+    frame_seconds: float | None = None,
     beam: float = BEAM,
     mismatch_cost: float = MISMATCH_COST,
-    jobs: Annotated[int, Parameter(alias="-j")] = 1,
     picture: Path | None = None,
     picture_start: float = 0.0,
+    batching: Batching = Batching(),  # noqa: B008 - it never changes
     output: TimedOutput = TimedOutput(),
 ) -> int:
     """Find the times of the words and phones of known transcripts.
 
     Args:
-        inputs: Manifests with a text column, or one recording.
+        inputs: Manifests with a text column, or one recording or matrix of scores.
         text: What is said in the recording.
         text_file: A file that holds that text.
-        lexicon: A pronouncing dictionary.
+        lexicon: A pronouncing dictionary. By default en-us, or with --tokens, the spellings.
         rules: A phonological rule file. Given more than once, the files apply in order.
         model: An acoustic model.
+        tokens: In its place, the token table of a CTC model whose scores are the inputs.
+        blank: That model's blank, as a token or a column, if it has none of the usual names.
+        topology: Compact also lets a token come twice with no blank between.
+        frame_seconds: The step between rows of that model's scores: 0.02 if unset.
         beam: Drop paths that cost this much more than the best. Wider can pass a longer run of
             words that were not spoken.
         mismatch_cost: The cost of leaving the transcript. Lower reports smaller differences, and
             more false ones; inf forces every word in.
-        jobs: How many utterances to align at once.
         picture: A .png, .svg or .pdf file for the recording's spectrogram and tiers.
         picture_start: The time in seconds at which the picture starts. It shows up to 24.
     """
     transcript = _transcript(inputs, text, text_file)
+    if transcript is not None and (batching.resume or batching.scheduler):
+        raise InputError("--resume and --scheduler are for batches", "give a manifest")
     if picture is not None:
+        if inputs[0].name.lower().endswith(MATRIX_SUFFIXES):
+            raise InputError("a picture needs a recording", "leave out --picture", path=inputs[0])
         if transcript is None:
             raise InputError("a picture shows one recording", "give that one, with --text")
         check_picture_path(picture)
     aligner = Aligner(
-        lexicon=lexicon, rules=rules, model=model, beam=beam, mismatch_cost=mismatch_cost
+        lexicon=lexicon,
+        rules=rules,
+        model=model,
+        tokens=tokens,
+        blank=blank,
+        topology=topology,
+        frame_seconds=frame_seconds,
+        beam=beam,
+        mismatch_cost=mismatch_cost,
     )
     if transcript is None:
-        return output.report(_noted(aligner.align_batch(inputs, jobs=jobs)))
+        start = partial(
+            aligner.align_batch, inputs, jobs=batching.jobs, scheduler=batching.scheduler
+        )
+        return batching.report(
+            lambda journal: _noted(start(journal=journal)),
+            lambda: sum(len(read_manifest(path)) for path in inputs),
+            output,
+        )
     alignment = aligner.align_file(inputs[0], transcript)
     status = output.report(_noted([alignment]))
     if picture is not None:

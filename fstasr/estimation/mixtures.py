@@ -8,9 +8,10 @@ A log density is linear in (x², x, 1) and a mixture is linear in its densities,
 matrix products with an exponential between them. Every Gaussian counts.
 """
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -59,15 +60,25 @@ class Mixtures:
     """Scores frames against all columns. It never changes, so threads may share it."""
 
     def __init__(self, streams: Sequence[Stream], codebook_of_column: Ints) -> None:
-        self.num_columns = len(codebook_of_column)
         self._stream_ends = np.cumsum([stream.means.shape[2] for stream in streams])
-        coefficients = [_coefficients(stream) for stream in streams]
+        self._coefficients = [_coefficients(stream) for stream in streams]
         weights = [np.maximum(stream.weights, MIN_WEIGHT, dtype=np.float32) for stream in streams]
-        batch_size = max(1, _BATCH_GAUSSIANS // streams[0].means.shape[1])
+        self._arrange(weights, codebook_of_column)
+
+    def of_columns(self, columns: Ints) -> Self:
+        """A scorer of just these columns, in this order. It skips the codebooks of no column."""
+        some = copy.copy(self)
+        some._arrange([each[columns] for each in self._weights], self._codebook_of_column[columns])
+        return some
+
+    def _arrange(self, weights: list[Floats], codebook_of_column: Ints) -> None:
+        self._weights, self._codebook_of_column = weights, codebook_of_column
+        self.num_columns = len(codebook_of_column)
+        batch_size = max(1, _BATCH_GAUSSIANS // weights[0].shape[1])
         self._batches = [
             _Batch(
                 columns,
-                [each[codebooks].reshape(-1, each.shape[2]) for each in coefficients],
+                [each[codebooks].reshape(-1, each.shape[2]) for each in self._coefficients],
                 [each[columns].transpose(0, 2, 1).copy() for each in weights],
             )
             for codebooks, columns in _group(codebook_of_column, batch_size)

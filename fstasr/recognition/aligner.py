@@ -1,14 +1,16 @@
 """Finding the times of the words and phones of known transcripts."""
 
-import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import accumulate
 from os import PathLike
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from numpy.typing import ArrayLike
 
+from fstasr.acoustic.ctc import ctc_hmms, ctc_identity
 from fstasr.acoustic.matrices import as_log_scores
+from fstasr.acoustic.model import AcousticModel
+from fstasr.acoustic.tokens import Tokens, read_tokens
 from fstasr.audio.reading import Audio, prepare_audio
 from fstasr.builtin import EN_US
 from fstasr.errors import BudgetError, InputError, quote
@@ -16,25 +18,34 @@ from fstasr.evaluation.manifest import read_manifest
 from fstasr.graph.acoustics import ModelIdentity
 from fstasr.graph.graph import Graph
 from fstasr.graph.options import CompileOptions
-from fstasr.lattice.results import Failure
+from fstasr.lattice.results import Failure, Phone, Word
 from fstasr.recognition.alignment import Alignment, Mismatch
+from fstasr.recognition.bandwidth import warn_if_narrow
+from fstasr.recognition.batches import Task, map_utterances
 from fstasr.recognition.inputs import utterances_in
-from fstasr.recognition.parallel import map_in_order, one_blas_thread
+from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.searcher import read_blocks, scored_blocks
-from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource, Sources
-from fstasr.recognition.spelling import Token, Tokeniser
-from fstasr.recognition.transcript_graph import TranscriptCompiler, with_garbage_column
+from fstasr.recognition.sources import (
+    LexiconSource,
+    ModelSource,
+    RulesSource,
+    Sources,
+    TokensSource,
+)
+from fstasr.recognition.spelling import Speller, Token, Tokeniser
+from fstasr.recognition.transcript_graph import TranscriptCompiler, words_of
 from fstasr.recognition.transcript_paths import alignment_on
-from fstasr.recognition.utterances import Scores, Utterance, blamed
+from fstasr.recognition.transcript_scores import Narrowed
+from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.search.hmm import HmmSearch
 from fstasr.search.options import FOR_HMMS, SearchOptions
 from fstasr.types import Floats, StrPath
 
-logger = logging.getLogger(__name__)
-
 BEAM = 150.0
 MISMATCH_COST = 20.0
 MAX_WORDS = 50_000
+CTC_SCALE = 0.5
+"""It makes the mismatch cost that of about four tokens that the network is sure are wrong."""
 
 
 class Transcript(NamedTuple):
@@ -51,26 +62,50 @@ class Aligner:
     def __init__(
         self,
         *,
-        lexicon: LexiconSource = EN_US,
+        lexicon: LexiconSource = None,
         rules: RulesSource = None,
         model: ModelSource = EN_US,
+        tokens: TokensSource = None,
+        blank: str | int | None = None,
+        topology: Literal["standard", "compact"] = "standard",
+        frame_seconds: float | None = None,
         beam: float = BEAM,
         mismatch_cost: float = MISMATCH_COST,
     ) -> None:
-        """The sources are as for `compile_graph`, and are read once.
+        """The sources, `blank` and `topology` are as for `compile_graph`. Files are read once.
 
+        `frame_seconds` is the step between the rows of a CTC model's scores, by default 0.02.
         A path pays `mismatch_cost` to leave the transcript. If that is infinite, none may.
         """
         if not mismatch_cost >= 0:
             raise InputError(f"the mismatch cost is {mismatch_cost}", "give 0 or more, or inf")
-        self._options = SearchOptions(beam=beam, word_penalty=0.0).filled_from(FOR_HMMS)
-        sources = Sources(None, None, lexicon, rules, model, CompileOptions())
-        self._model, words = sources.model(), sources.lexicon()
-        identity = ModelIdentity(self._model.name, self._model.digest, self._model.frame_seconds)
+        if frame_seconds is not None and tokens is None:
+            raise InputError("a frame's length is for a CTC model", "give its --tokens")
+        if frame_seconds is not None and not 0 < frame_seconds < 1e6:
+            raise InputError(f"a frame lasts {frame_seconds} s", "give a time such as 0.02")
+        scale = None if tokens is None else CTC_SCALE
+        search = SearchOptions(beam=beam, acoustic_scale=scale, word_penalty=0.0)
+        self._options = search.filled_from(FOR_HMMS)
+        options = CompileOptions(blank=blank, topology=topology)
+        sources = Sources(None, None, lexicon, rules, model, options, tokens)
+        self._model: AcousticModel | None = None
+        if tokens is None:
+            table, self._model = None, (loaded := sources.model())
+            identity = ModelIdentity(loaded.name, loaded.digest, loaded.frame_seconds)
+            self._hmms = loaded.hmms()
+        else:
+            table = read_tokens(tokens, blank=blank)
+            identity, self._hmms = ctc_identity(table), ctc_hmms(table, topology)
+        self._frame_seconds = frame_seconds or identity.frame_seconds
+        identity = identity._replace(frame_seconds=self._frame_seconds)
+        words = table if table is not None and lexicon is None else sources.lexicon()
         self._compiler = TranscriptCompiler(
-            words, sources.rules(), self._model.hmms(), identity, sources.options, mismatch_cost
+            words, sources.rules(), self._hmms, identity, options, mismatch_cost
         )
-        self._tokeniser = Tokeniser(words, self._compiler.fillers)
+        fillers = self._compiler.fillers
+        self._tokeniser = (
+            Speller(words, fillers) if isinstance(words, Tokens) else Tokeniser(words, fillers)
+        )
         self._narrow_rates: set[int] = set()
 
     def align(
@@ -80,19 +115,31 @@ class Aligner:
         if isinstance(source, str | PathLike):
             return self.align_file(source, Transcript(text))
         if sample_rate is None:
-            raise InputError("the rate of these samples is not known", "pass sample_rate")
-        audio = prepare_audio(source, sample_rate, sample_rate=self._model.sample_rate)
-        return self._align_audio("", audio, self._graph(self._tokeniser.tokens(text)))
+            remedy = "pass sample_rate, or call align_scores if these are scores"
+            raise InputError("the rate of these samples is not known", remedy)
+        audio = prepare_audio(source, sample_rate, sample_rate=self._scorer().sample_rate)
+        return self._align_audio("", audio, self._tokeniser.tokens(text))
+
+    def align_scores(self, scores: ArrayLike, text: str) -> Alignment:
+        """Align a matrix of log scores, frames by columns."""
+        return self._align_scores("", scores, self._tokeniser.tokens(text))
 
     def align_batch(
-        self, manifests: StrPath | Iterable[StrPath], *, jobs: int = 1
+        self,
+        manifests: StrPath | Iterable[StrPath],
+        *,
+        jobs: int = 1,
+        scheduler: str | None = None,
+        journal: StrPath | None = None,
     ) -> Iterator[Alignment | Failure]:
-        """Align every row of some manifests, in order. A bad one yields a `Failure`."""
-        if jobs < 1:
-            raise InputError(f"the number of jobs is {jobs}", "give 1 or more")
+        """Align every row of some manifests, in order. A bad one yields a `Failure`.
+
+        The options are those of `Recognizer.decode_batch`. A row in the journal is aligned again
+        if its file, its text or the pronunciations of its words have changed.
+        """
         paths = [manifests] if isinstance(manifests, str | PathLike) else manifests
         rows = [row for path in paths for row in _rows(path)]
-        return map_in_order(lambda row: self._attempt(*row), rows, jobs=jobs)
+        return map_utterances(self._task(), rows, jobs=jobs, scheduler=scheduler, journal=journal)
 
     def align_file(self, path: StrPath, transcript: Transcript) -> Alignment:
         """As `align`, but errors can name the file that the text is from."""
@@ -100,61 +147,76 @@ class Aligner:
         if len(utterances) != 1:
             cause = f"it holds {len(utterances):,} utterances"
             raise InputError(cause, "list them in a manifest, each with its text", path=path)
-        outcome = self._attempt(utterances[0], transcript)
+        (outcome,) = map_utterances(self._task(), [(utterances[0], transcript)])
         if isinstance(outcome, Failure):
             raise outcome.error
         return outcome
 
-    def _attempt(self, utterance: Utterance, transcript: Transcript) -> Alignment | Failure:
-        if isinstance(utterance, Failure):
-            return utterance
+    def _task(self) -> Task[Transcript, Alignment]:
+        return Task(
+            function=self._align_utterance,
+            sample_rate=lambda: self._scorer().sample_rate,
+            settings=lambda: f"{self._compiler.digest()} {self._options} {self._frame_seconds}",
+            types=(Alignment, Mismatch, Word, Phone),
+            describe=self._as_spoken,
+        )
+
+    def _as_spoken(self, transcript: Transcript) -> str:
+        """Adding words to the lexicon changes this only for the transcripts that have them."""
+        try:
+            tokens = self._tokeniser.tokens(transcript.text)
+        except InputError:  # it will fail, and so not be recorded
+            return ""
+        lexicon = self._compiler.lexicon_for(tokens)
+        spoken = [[(p.phones, p.probability) for p in lexicon[word]] for word in words_of(tokens)]
+        return repr((tokens, spoken))
+
+    def _align_utterance(
+        self, utterance: Recording | Scores, transcript: Transcript
+    ) -> Alignment | Failure:
         try:
             tokens = self._tokeniser.tokens(
                 transcript.text, path=transcript.path, line=transcript.line
             )
-        except InputError as error:
+        except InputError as error:  # the recording is not to blame
             return Failure(utterance.id, error)
-        try:
-            graph, model = self._graph(tokens), self._model
-            if isinstance(utterance, Scores):
-                scores = as_log_scores(utterance.read(), columns=model.num_columns, exact=True)
-                seconds = round(len(scores) * model.frame_seconds, 6)
-                return self._search(utterance.id, graph, scores, lambda rows: rows, seconds)
-            audio = utterance.read(sample_rate=model.sample_rate)
-            return self._align_audio(utterance.id, audio, graph)
-        except InputError as error:
-            return blamed(utterance, error)
+        if isinstance(utterance, Scores):
+            return self._align_scores(utterance.id, utterance.read(), tokens)
+        audio = utterance.read(sample_rate=self._scorer().sample_rate)
+        return self._align_audio(utterance.id, audio, tokens)
 
-    def _graph(self, tokens: list[Token]) -> Graph:
+    def _scorer(self) -> AcousticModel:
+        if self._model is None:
+            raise InputError("a CTC model reads scores", "run your network, and give its output")
+        return self._model
+
+    def _graph(self, tokens: list[Token]) -> Narrowed:
         if len(tokens) > MAX_WORDS:
             cause = f"the transcript has {len(tokens):,} words, and the limit is {MAX_WORDS:,}"
             raise BudgetError(cause, "split it, and the recording")
-        return self._compiler.compile(tokens)
+        return Narrowed(self._compiler.compile(tokens), self._hmms)
 
-    def _align_audio(self, id: str, audio: Audio, graph: Graph) -> Alignment:
-        model, rate = self._model, audio.source_rate
-        if rate < 2 * model.highest_hertz and rate not in self._narrow_rates:
-            self._narrow_rates.add(rate)
-            logger.warning(
-                f"audio sampled at {rate} Hz lacks frequencies that the model uses "
-                f"(up to {model.highest_hertz:.0f} Hz), so expect rougher times"
-            )
-        seconds = len(audio.samples) / model.sample_rate
+    def _align_scores(self, id: str, scores: ArrayLike, tokens: list[Token]) -> Alignment:
+        matrix = as_log_scores(scores, columns=self._hmms.num_columns, exact=True)
+        narrowed = self._graph(tokens)
+        blocks = scored_blocks(matrix, lambda rows: rows[:, narrowed.columns])
+        return self._search(id, narrowed, blocks, round(len(matrix) * self._frame_seconds, 6))
+
+    def _align_audio(self, id: str, audio: Audio, tokens: list[Token]) -> Alignment:
+        model, narrowed = self._scorer(), self._graph(tokens)
+        warn_if_narrow(audio.source_rate, model, self._narrow_rates)
+        mixtures = model.mixtures.of_columns(narrowed.columns)
         with one_blas_thread:
-            features = model.features(audio.samples)
-            return self._search(id, graph, features, model.log_likelihoods, seconds)
+            blocks = scored_blocks(model.features(audio.samples), mixtures.log_likelihoods)
+            return self._search(id, narrowed, blocks, len(audio.samples) / model.sample_rate)
 
     def _search(
-        self,
-        id: str,
-        graph: Graph,
-        frames: Floats,
-        score: Callable[[Floats], Floats],
-        seconds: float,
+        self, id: str, narrowed: Narrowed, blocks: Iterable[Floats], seconds: float
     ) -> Alignment:
+        graph = narrowed.graph
         assert graph.acoustics is not None
         search = HmmSearch(graph, graph.acoustics, self._options)
-        read_blocks(search, map(with_garbage_column, scored_blocks(frames, score)))
+        read_blocks(search, narrowed.extended(blocks))
         return _checked(alignment_on(search.finish(), graph, id, seconds), graph)
 
 

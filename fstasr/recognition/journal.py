@@ -1,107 +1,130 @@
-"""A record of a batch's results as they come, from which a killed batch can go on."""
+"""A record of a batch's results as they come, from which a killed batch can go on.
 
+After a header, each line is a checksum, the digest of an item's key, and its result as JSON.
+"""
+
+import hashlib
 import json
 import logging
+import zlib
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, BinaryIO, TypeAlias, TypeVar
 
 from fstasr.errors import InputError
 from fstasr.lattice.results import Failure, Phone, Result, Word
 from fstasr.output import atomic_write
-from fstasr.recognition.utterances import Utterance
-from fstasr.textfile import is_file, read_bytes, reading
+from fstasr.recognition.records import from_record, to_record
+from fstasr.recognition.utterances import Recording, Utterance
+from fstasr.textfile import is_file, reading
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
 
 _FORMAT = "fstasr journal"
+Item = TypeVar("Item")
+Output = TypeVar("Output")
 Decode: TypeAlias = Callable[[Iterable[Utterance]], Iterator[Result | Failure]]
 
 
+def file_key(utterance: Utterance) -> str | None:
+    """An utterance whose file has been replaced is another one. What a pipe holds has no key."""
+    if not isinstance(utterance, Failure) and is_file(utterance.path):
+        with suppress(OSError):
+            status = utterance.path.stat()
+            span = utterance.span if isinstance(utterance, Recording) else None
+            place = utterance.id, str(utterance.path), span
+            return repr((place, status.st_size, status.st_mtime_ns))
+    return None
+
+
 def with_journal(
-    decode: Decode, utterances: Iterable[Utterance], path: StrPath, settings: str
-) -> Iterator[Result | Failure]:
-    """Decode only what the journal lacks, adding to it, and yield everything in order.
+    run: Callable[[Iterable[Item]], Iterator[Output]],
+    items: Iterable[Item],
+    path: StrPath,
+    settings: str,
+    *,
+    key: Callable[[Any], str | None] = file_key,
+    types: Iterable[type] = (Result, Word, Phone),
+) -> Iterator[Output]:
+    """Run only the items that the journal lacks, adding to it, and yield everything in order.
 
-    `settings` names all that decides a result, apart from the utterance. A result is recorded once
-    the next is asked for, so whatever the caller does with it has been done. Failures are not.
+    `settings` and an item's `key` name all that decides its result, which is made of `types`. A
+    result is recorded once the next is asked for, so whatever the caller does with it has been
+    done. Failures are not. Memory holds only where in the file each result is.
     """
-    header = {"format": _FORMAT, "settings": settings}
-    done = _read(path, header)
-    if done:
-        logger.info(f"resuming after {len(done):,} utterances")
-    with atomic_write(path) as file:  # without any line that a kill cut short
-        file.writelines([_line(header), *(_entry(key, result) for key, result in done.items())])
+    classes = {each.__name__: each for each in types}
+    listed: deque[bytes | None] = deque()
 
-    listed: deque[str] = deque()
+    def remaining() -> Iterator[Item]:
+        for item in items:
+            listed.append(None if (name := key(item)) is None else _digest(name).encode())
+            if listed[-1] not in offsets:
+                yield item
 
-    def remaining() -> Iterator[Utterance]:
-        for utterance in utterances:
-            listed.append(_key(utterance))
-            if listed[-1] not in done:
-                yield utterance
+    def recorded(name: bytes | None) -> Any:
+        file.seek(offsets[name])
+        return from_record(json.loads(file.readline().split(b" ", 2)[2]), classes)
 
-    with Path(path).open("ab", buffering=0) as file:
-        for outcome in decode(remaining()):
-            while (key := listed.popleft()) in done:
-                yield done[key]
+    with _opened(path, settings) as file:
+        if offsets := _index(file):
+            logger.info(f"resuming after {len(offsets):,} utterances")
+        for outcome in run(remaining()):
+            while (name := listed.popleft()) in offsets:
+                yield recorded(name)
             yield outcome
-            if isinstance(outcome, Result):
-                file.write(_entry(key, outcome))
-    yield from (done[key] for key in listed)
+            if name is not None and not isinstance(outcome, Failure):
+                entry = b"%s %s\n" % (name, json.dumps(to_record(outcome, classes)).encode())
+                file.write(_checksum(entry) + b" " + entry)
+                file.flush()
+        yield from map(recorded, listed)
 
 
 def discard(path: Path, *, unless_used: bool = False) -> None:
     """Delete a journal, but never some other file of that name."""
     if is_file(path):
         with reading(path), path.open("rb") as file:
-            is_ours, has_results = _FORMAT.encode() in file.readline(4096), bool(file.read(1))
+            is_ours = file.readline(4096).startswith(b'{"format": "%s"' % _FORMAT.encode())
+            has_results = bool(file.read(1))
         if is_ours and not (unless_used and has_results):
             path.unlink()
 
 
-def _key(utterance: Utterance) -> str:
-    """An utterance whose file has been replaced is another one."""
-    if not isinstance(utterance, Failure):
-        with suppress(OSError):
-            status = utterance.path.stat()
-            return repr((utterance.id, str(utterance.path), status.st_size, status.st_mtime_ns))
-    return ""
-
-
-def _read(path: StrPath, header: dict[str, str]) -> dict[str, Result]:
-    if not is_file(path):
-        return {}
-    first, *lines = read_bytes(path).splitlines(keepends=True) or [_line(header)]
-    if first != _line(header):
+def _opened(path: StrPath, settings: str) -> BinaryIO:
+    """For appending, and for reading from just after the header."""
+    header = json.dumps({"format": _FORMAT, "settings": _digest(settings)}).encode() + b"\n"
+    if not is_file(path) or not Path(path).stat().st_size:
+        with atomic_write(path) as new:
+            new.write(header)
+    with reading(path):
+        file = Path(path).open("a+b")  # noqa: SIM115 - the caller closes it
+    file.seek(0)
+    if file.read(len(header)) != header:
+        file.close()
         cause = "this is not a journal of the same graph and options"
-        raise InputError(cause, "delete it, or decode as before", path=path)
-    done = {}
-    for line in lines:
-        with suppress(ValueError, TypeError, KeyError):  # cut short, so it is decoded again
-            key, fields = json.loads(line)
-            done[key] = _result(fields)
-    done.pop("", None)
-    return done
+        raise InputError(cause, "delete it, or run as before", path=path)
+    return file
 
 
-def _entry(key: str, result: Result) -> bytes:
-    nbest = tuple(replace(each, lattice=None) for each in result.nbest)
-    return _line([key, asdict(replace(result, lattice=None, nbest=nbest))])
+def _index(file: BinaryIO) -> dict[bytes | None, int]:
+    """Where each sound line starts. The item of any other is run again."""
+    offsets: dict[bytes | None, int] = {}
+    offset = file.tell()
+    for line in file:
+        checksum, _, entry = line.partition(b" ")
+        if not line.endswith(b"\n"):  # a kill cut it short
+            file.truncate(offset)
+        elif checksum == _checksum(entry):
+            offsets[entry.partition(b" ")[0]] = offset
+        offset += len(line)
+    return offsets
 
 
-def _line(value: Any) -> bytes:
-    return json.dumps(value).encode() + b"\n"
+def _checksum(entry: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(entry)
 
 
-def _result(fields: dict[str, Any]) -> Result:
-    def word(fields: dict[str, Any]) -> Word:
-        phones = tuple(Phone(**phone) for phone in fields["phones"])
-        return replace(Word(**fields), phones=phones, tags=tuple(fields["tags"]))
-
-    words, nbest = tuple(map(word, fields["words"])), tuple(map(_result, fields["nbest"]))
-    return replace(Result(**fields), words=words, nbest=nbest, tags=tuple(fields["tags"]))
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="backslashreplace")).hexdigest()[:32]

@@ -33,7 +33,7 @@ def kaldi_recordings(folder: Path) -> Iterator[Recording | Failure]:
         if isinstance(whole, Failure):
             yield Failure(id, whole.error)
         else:
-            yield Recording(id, whole.path, partial(cutter.cut, whole.path, *span))
+            yield Recording(id, whole.path, partial(cutter.cut, whole.path, *span), span)
 
 
 def _recordings(wav_scp: Path) -> Iterator[Recording | Failure]:

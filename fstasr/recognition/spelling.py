@@ -5,6 +5,8 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from fstasr.acoustic.ctc import spelled
+from fstasr.acoustic.tokens import Tokens
 from fstasr.errors import InputError, quote, raise_all, suggestion
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.textfile import clean
@@ -16,6 +18,7 @@ _PUNCTUATION = ',;:!?"“”„«»‹›¿¡()*_…—–-'
 _AFTER_DASH = re.compile(r"(?:(?<=[—–…])|(?<=--)|(?<=\.\.\.))(?=[\"“‘']?\w)")
 _JOINERS = re.compile(r"[-/_.,]+")
 _SPOKEN_SIGNS = frozenset("&%+=@$£€°")
+_IN_WORDS = "write it out in words, as it was spoken"
 
 
 class Token(NamedTuple):
@@ -48,8 +51,7 @@ class Tokeniser:
                         missing.setdefault(part, line and line + offset)
         problems = []
         for rank, (word, number) in enumerate(missing.items()):
-            cause = f"{quote(word)} is not in the lexicon"
-            problems.append(InputError(cause, self._remedy(word, rank), path=path, line=number))
+            problems.append(InputError(*self._problem(word, rank), path=path, line=number))
         raise_all(problems)
         return tokens
 
@@ -79,16 +81,40 @@ class Tokeniser:
     def _entries(self, word: str) -> list[str]:
         return [word] if word in self._lexicon else self._by_case.get(word.casefold(), [])
 
+    def _problem(self, word: str, rank: int) -> tuple[str, str]:
+        return f"{quote(word)} is not in the lexicon", self._remedy(word, rank)
+
     def _remedy(self, word: str, rank: int) -> str:
         remedy = "add it to a lexicon and pass that with --lexicon"
-        if any(c.isdigit() or c in _SPOKEN_SIGNS for c in word):
-            return "write it out in words, as it was spoken"
+        if _has_signs(word):
+            return _IN_WORDS
         if rank >= MAX_SUGGESTIONS:
             return remedy
         # Comparing with a whole lexicon would take longer than aligning several utterances.
         head, tail = word.casefold()[:2], word.casefold()[-3:]
         near = (e[0] for key, e in self._by_case.items() if key[:2] == head or key[-3:] == tail)
         return suggestion(word, near, remedy)
+
+
+class Speller(Tokeniser):
+    """For a CTC model with no lexicon, which knows any word that its tokens can spell."""
+
+    def __init__(self, tokens: Tokens, fillers: Iterable[str]) -> None:
+        super().__init__(Lexicon({}), fillers)
+        self._tokens = tokens
+
+    def _entries(self, word: str) -> list[str]:
+        # A lone stop or dash is no word, even if the model has a token for it.
+        is_word = _core(word) or not _SPOKEN_SIGNS.isdisjoint(word)
+        return [word] if is_word and spelled([word], self._tokens) else []
+
+    def _problem(self, word: str, rank: int) -> tuple[str, str]:
+        remedy = _IN_WORDS if _has_signs(word) else "write it in the model's alphabet"
+        return f"the tokens cannot spell {quote(word)}", remedy
+
+
+def _has_signs(word: str) -> bool:
+    return any(c.isdigit() or c in _SPOKEN_SIGNS for c in word)
 
 
 def _plain(word: str) -> str:

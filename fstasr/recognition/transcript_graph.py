@@ -5,6 +5,7 @@ filler that matches any sound (an online garbage model), and then past any numbe
 skips only after a filler, no phone's context reaches across them, and the graph stays linear.
 """
 
+import hashlib
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -12,14 +13,17 @@ from dataclasses import replace
 import numpy as np
 import pynini
 
+from fstasr.acoustic.ctc import spelled
+from fstasr.acoustic.tokens import Tokens
 from fstasr.errors import InputError
 from fstasr.fst import optimise
 from fstasr.fst.algebra import label_map
-from fstasr.fst.arrays import ARC, EPSILON, ArrayFst
-from fstasr.fst.convert import from_pynini, to_pynini
+from fstasr.fst.arrays import ARC, EPSILON, ArrayFst, make_arcs
+from fstasr.fst.convert import compose, from_pynini, to_pynini
 from fstasr.graph.acoustics import Acoustics, ModelIdentity
-from fstasr.graph.compose import SILENCE
+from fstasr.graph.compose import SEPARATOR, SILENCE
 from fstasr.graph.context import context_fst
+from fstasr.graph.gaps import gaps_fst
 from fstasr.graph.graph import Graph
 from fstasr.graph.hmms import HmmSet
 from fstasr.graph.options import CompileOptions
@@ -29,37 +33,37 @@ from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.transducer import BOUNDARY, BOUNDARY_SYMBOL, FIRST_PHONE, Entry
 from fstasr.recognition.spelling import Token
 from fstasr.rules.model import Rules
-from fstasr.types import Floats
 
 GARBAGE = "<any sound>"
-GARBAGE_FRAME_COST = 7.0
-"""How far the garbage scores below the best column of each frame: further than the right words do
-on average, and not as far as wrong ones."""
 SKIP_COST = 1.0
 """For each word that a detour passes."""
 
 
-def with_garbage_column(scores: Floats) -> Floats:
-    return np.column_stack([scores, scores.max(axis=1) - np.float32(GARBAGE_FRAME_COST)])
-
-
 class TranscriptCompiler:
-    """Threads may share one. Its graphs read scores that have been given a garbage column."""
+    """Threads may share one. Its graphs read one column more than the model has, for garbage."""
 
     def __init__(
         self,
-        lexicon: Lexicon,
+        lexicon: Lexicon | Tokens,
         rules: Rules | None,
         hmms: HmmSet,
         model: ModelIdentity,
         options: CompileOptions,
         mismatch_cost: float,
     ) -> None:
+        """With `Tokens` for a lexicon, words are spelled from them."""
+        if isinstance(lexicon, Tokens) and rules is not None:
+            raise InputError("rules apply to phones", "give a lexicon of them with --lexicon")
         self._lexicon, self._rules, self._hmms = lexicon, rules, hmms
-        self._mismatch_cost = mismatch_cost
+        self._model, self._mismatch_cost = model, mismatch_cost
+        self._filler_phones = {SILENCE: hmms.silence, **hmms.noises}
         pauses = {SILENCE: options.silence_probability}
         pauses |= dict.fromkeys(hmms.noises, options.noise_probability)
-        self.fillers = (*pauses, GARBAGE)
+        if hmms.is_ctc:
+            self._filler_phones |= {} if hmms.separator is None else {SEPARATOR: hmms.separator}
+            pauses = dict.fromkeys(self._filler_phones, 1.0)
+        self._filler_phones[GARBAGE] = GARBAGE
+        self.fillers = tuple(self._filler_phones)
 
         symbols = ("", BOUNDARY_SYMBOL, *self._alphabet(), *self.fillers)
         self._label_of = {symbol: label for label, symbol in enumerate(symbols)}
@@ -74,38 +78,67 @@ class TranscriptCompiler:
             r = rules_fst(rules, vocabulary, max_arcs=options.max_arcs)
             self._r, self._surface = to_pynini(r.fst).arcsort("olabel"), r.inputs
 
-        extended = _with_garbage(hmms)
-        filler_phones = [hmms.silence, *hmms.noises.values(), GARBAGE]
-        context, units = context_fst(
-            extended, label_map([*hmms.phones, *filler_phones], extended.phones)
-        )
-        self._c = to_pynini(context).arcsort("olabel")
-        self._acoustics = Acoustics(
-            model,
-            extended.num_columns,
-            (*hmms.phones, *self.fillers),
-            len(hmms.phones),
-            units,
-            extended.columns.astype(np.int32),
-            extended.topologies.astype(np.int32),
-            extended.transition_costs.astype(np.float32),
-        )
+        self._extended = _with_garbage(hmms)
+        # C grows with the square of the phones, and a CTC model may have thousands.
+        self._whole_context = None if hmms.is_ctc else self._context(hmms.phones)
+
+    def digest(self) -> str:
+        """Tells apart compilers that differ in more than their lexicons."""
+        hmms = self._hmms
+        settings = self._model.digest, self._mismatch_cost, [each.cost for each in self._pauses]
+        digest = hashlib.sha256(repr(settings).encode() + hmms.hmm_in_context.tobytes())
+        if self._r is not None:
+            digest.update(repr(self._surface).encode() + from_pynini(self._r).arcs.tobytes())
+        return digest.hexdigest()
+
+    def lexicon_for(self, tokens: Sequence[Token]) -> Lexicon:
+        """One that has all their words."""
+        if isinstance(self._lexicon, Tokens):
+            return spelled(words_of(tokens), self._lexicon)
+        return self._lexicon
 
     def compile(self, tokens: Sequence[Token]) -> Graph:
         """Each part of token n, counting from 1, is a word with the output label n."""
-        fst = self._chain(tokens)
+        lexicon = self.lexicon_for(tokens)
+        fst = self._chain(tokens, lexicon)
         if self._r is not None:
             fst = from_pynini(pynini.compose(self._r, to_pynini(fst)))
-        fst = self._in_model_phones(fst, tokens)
-        fst = from_pynini(pynini.compose(self._c, to_pynini(fst)))
+        matches = self._matches(fst, tokens, lexicon)
+        c, acoustics = self._whole_context or self._context(sorted(set(matches.values())))
+        labels = label_map([matches.get(s, s) for s in self._surface], acoustics.phones)
+        labels += FIRST_PHONE
+        labels[:FIRST_PHONE] = EPSILON, BOUNDARY
+        fst = optimise.relabel_inputs(fst, labels)
+        if self._hmms.is_ctc:
+            fst = compose(_gaps(acoustics), fst)
+        fst = from_pynini(pynini.compose(c, to_pynini(fst)))
         if fst.start < 0:
             raise InputError("the rules leave a word with no phones", "make that rule optional")
         words = ["", *(token.written for token in tokens)]
         fst = optimise.bypass_epsilons(fst).sorted()
-        return Graph(fst=fst, words=words, acoustics=self._acoustics)
+        return Graph(fst=fst, words=words, acoustics=acoustics)
+
+    def _context(self, phones: Sequence[str]) -> tuple[pynini.Fst, Acoustics]:
+        """C for these phones of the model and the fillers, and what its input labels mean."""
+        hmms = self._extended
+        c, units = context_fst(
+            hmms, label_map([*phones, *self._filler_phones.values()], hmms.phones)
+        )
+        return to_pynini(c).arcsort("olabel"), Acoustics(
+            self._model,
+            hmms.num_columns,
+            (*phones, *self.fillers),
+            len(phones),
+            units,
+            hmms.columns.astype(np.int32),
+            hmms.topologies.astype(np.int32),
+            hmms.transition_costs.astype(np.float32),
+        )
 
     def _alphabet(self) -> list[str]:
         """Every symbol that a word of the lexicon can put on L's input."""
+        if isinstance(self._lexicon, Tokens):
+            return sorted(set(self._lexicon.symbols) - {"", BOUNDARY_SYMBOL, *self.fillers})
         symbols: set[str] = set()
         for word, pronunciations in self._lexicon.items():
             for pronunciation in pronunciations:
@@ -116,19 +149,21 @@ class TranscriptCompiler:
         return sorted(symbols)
 
     def _spell(self, word: str, phones: tuple[str, ...]) -> tuple[str, ...]:
+        if len(phones) > 1 and phones[-1] == self._hmms.separator:  # as in Flashlight's lexicons
+            phones = phones[:-1]
         return phones if self._rules is None else self._rules.underlying(word, phones)
 
-    def _entries(self, words: Iterable[str], label: int) -> Iterable[Entry]:
+    def _entries(self, words: Iterable[str], label: int, lexicon: Lexicon) -> Iterable[Entry]:
         for word in words:
-            for phones, probability, line in self._lexicon[word]:
+            for phones, probability, line in lexicon[word]:
                 try:
                     labels = tuple(self._label_of[symbol] for symbol in self._spell(word, phones))
                 except InputError as error:
-                    path = self._lexicon.path
+                    path = lexicon.path
                     raise InputError(error.cause, error.remedy, path=path, line=line) from None
                 yield Entry(labels, label, -math.log(probability))
 
-    def _chain(self, tokens: Sequence[Token]) -> ArrayFst:
+    def _chain(self, tokens: Sequence[Token], lexicon: Lexicon) -> ArrayFst:
         """L o G. State n lies before token n, and state `detours + n` is on a detour there."""
         detours = len(tokens) + 1
         chain = _Builder(2 * detours)
@@ -136,7 +171,7 @@ class TranscriptCompiler:
             joints = [place, *(chain.new_state() for _ in token.parts[1:]), place + 1]
             for source, target, words in zip(joints, joints[1:], token.parts, strict=False):
                 chain.add(source, self._pauses, source)
-                chain.add(source, self._entries(words, place + 1), target)
+                chain.add(source, self._entries(words, place + 1, lexicon), target)
         chain.add(len(tokens), self._pauses, len(tokens))
         final_costs = {len(tokens): 0.0}
         garbage = Entry((self._label_of[GARBAGE],), EPSILON, self._mismatch_cost)
@@ -149,16 +184,29 @@ class TranscriptCompiler:
                 final_costs[detours + place] = SKIP_COST * (len(tokens) - place)
         return chain.finish(final_costs)
 
-    def _in_model_phones(self, fst: ArrayFst, tokens: Sequence[Token]) -> ArrayFst:
-        """With C's labels. Only the phones that these words come to need be in the model."""
+    def _matches(self, fst: ArrayFst, tokens: Sequence[Token], lexicon: Lexicon) -> dict[str, str]:
+        """The model's name for each phone. Only those that these words come to need have one."""
         used = {self._surface[label] for label in np.unique(fst.arcs["ilabel"]).tolist()}
-        spoken = {word: self._lexicon[word] for t in tokens for words in t.parts for word in words}
+        spoken = {word: lexicon[word] for word in words_of(tokens)}
         phones = used - {"", BOUNDARY_SYMBOL, *self.fillers}
-        matches = match_phones(phones, self._hmms, spoken, self._lexicon, self._rules)
-        labels = label_map([matches.get(s, s) for s in self._surface], self._acoustics.phones)
-        labels += FIRST_PHONE
-        labels[:FIRST_PHONE] = EPSILON, BOUNDARY
-        return optimise.relabel_inputs(fst, labels)
+        return match_phones(phones, self._hmms, spoken, lexicon, self._rules)
+
+
+def words_of(tokens: Sequence[Token]) -> list[str]:
+    """The words of the lexicon that the tokens may be, each once."""
+    return list(dict.fromkeys(word for token in tokens for words in token.parts for word in words))
+
+
+def _gaps(acoustics: Acoustics) -> ArrayFst:
+    """What may stand between the words of a CTC graph. Garbage may, even with no separator."""
+    blank, garbage = FIRST_PHONE + acoustics.first_filler, FIRST_PHONE + len(acoustics.phones) - 1
+    gaps = gaps_fst(range(FIRST_PHONE, blank), blank, blank + 1 if garbage > blank + 1 else None)
+    between, midway = np.flatnonzero(np.isfinite(gaps.final_costs)), gaps.num_states
+    entering = make_arcs(garbage, garbage, 0, np.full(len(between), midway))
+    leaving = make_arcs([BOUNDARY], BOUNDARY, 0, gaps.start)
+    sources = np.concatenate([gaps.sources(), between, [midway]])
+    arcs = np.concatenate([gaps.arcs, entering, leaving])
+    return ArrayFst.build(gaps.start, sources, arcs, np.append(gaps.final_costs, np.inf))
 
 
 class _Builder:
@@ -195,7 +243,8 @@ class _Builder:
 def _with_garbage(hmms: HmmSet) -> HmmSet:
     """With one more phone, whose states all read one more column. As a context it is silence."""
     like = [*range(len(hmms.phones)), hmms.phones.index(hmms.silence)]
-    table = hmms.hmm_in_context[:, like][:, :, like][:, :, :, like]
+    lefts = like if hmms.hmm_in_context.shape[2] > 1 else [0]
+    table = hmms.hmm_in_context[:, like][:, :, lefts][:, :, :, like]
     table[:, -1] = len(hmms.columns)
     free = np.broadcast_to([0, 0, np.inf], hmms.transition_costs[:1].shape)
     return replace(

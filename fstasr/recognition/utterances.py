@@ -4,7 +4,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
-from fstasr.audio.reading import Audio, read_audio
+from fstasr.audio.reading import Audio
 from fstasr.errors import InputError, quote
 from fstasr.lattice.results import Failure
 
@@ -14,10 +14,12 @@ class Recording(NamedTuple):
     path: Path
     read: Callable[..., Audio]
     """Takes the keyword `sample_rate`."""
+    span: tuple[float, float] | None = None
+    """For a segment of the file, its start and end in seconds."""
 
     @property
     def is_whole_file(self) -> bool:
-        return getattr(self.read, "func", None) is read_audio
+        return self.span is None
 
 
 class Scores(NamedTuple):

@@ -49,6 +49,16 @@ def test_scores_are_the_definitions(dims, codebooks, gaussians, frames, spread):
     np.testing.assert_allclose(scores[-20:], expected, rtol=1e-5, atol=2e-4)
 
 
+@given(st.lists(st.integers(0, 39), max_size=12))
+def test_some_columns_score_as_they_do_among_all(columns):
+    rng = np.random.default_rng(2)
+    streams = random_streams(rng, [3, 2], codebooks=6, gaussians=5, columns=40)
+    codebooks, features = rng.integers(0, 6, 40), rng.normal(size=(9, 5)).astype(np.float32)
+    some = Mixtures(streams, codebooks).of_columns(np.array(columns, int))
+    expected = by_definition(streams, codebooks, features)[:, columns]
+    np.testing.assert_allclose(some.log_likelihoods(features), expected, rtol=1e-5, atol=2e-4)
+
+
 def test_no_weight_on_the_only_near_gaussian_stays_finite_in_many_streams():
     stream = Stream(np.array([[[0.0], [1e3]]]), np.ones((1, 2, 1)), np.array([[0.0, 1.0]]))
     scores = Mixtures([stream] * 9, np.array([0])).log_likelihoods(np.zeros((1, 9), np.float32))

@@ -12,8 +12,10 @@ import fstasr
 from fstasr.evaluation.manifest import read_manifest
 from fstasr.graph.acoustics import ModelIdentity
 from fstasr.graph.options import CompileOptions
+from fstasr.recognition.searcher import read_blocks
 from fstasr.recognition.spelling import Tokeniser
-from fstasr.recognition.transcript_graph import TranscriptCompiler, with_garbage_column
+from fstasr.recognition.transcript_graph import TranscriptCompiler
+from fstasr.recognition.transcript_scores import Narrowed
 from fstasr.search.hmm import HmmSearch
 from fstasr.search.options import SearchOptions
 from tests import toys
@@ -38,10 +40,9 @@ def toy_cost(lexicon, hmms, text, scores, rules=None, **options):
     compiler = TranscriptCompiler(
         lexicon, rules, hmms, ModelIdentity("toy", "", 0.01), CompileOptions(**options), math.inf
     )
-    graph = compiler.compile(Tokeniser(lexicon, ()).tokens(text))
-    search = HmmSearch(graph, graph.acoustics, SearchOptions(**toys.UNPRUNED))
-    search.start()
-    search.advance(with_garbage_column(scores))
+    narrowed = Narrowed(compiler.compile(Tokeniser(lexicon, ()).tokens(text)), hmms)
+    search = HmmSearch(narrowed.graph, narrowed.graph.acoustics, SearchOptions(**toys.UNPRUNED))
+    read_blocks(search, narrowed.extended([scores[:, narrowed.columns]]))
     path = search.finish()
     return path.cost if path.reached_final else math.inf
 
