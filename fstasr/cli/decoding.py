@@ -27,17 +27,35 @@ from fstasr.search.options import SearchOptions
 from fstasr.textfile import is_file
 
 _NOT_FOR_RECOGNIZER = ("jobs", "lattices", "scheduler", "resume")
+_SEARCH = Parameter(name="*", group=Group("Search options", sort_key=2))
 
 
-@Parameter(name="*", group=Group("Search options", sort_key=2))
+@_SEARCH
 @dataclass(frozen=True, kw_only=True)
-class Decoding(SearchOptions):
-    frame_seconds: float | None = None
-    """The step between rows of scores, for word times. By default the model's, or else 0.01."""
+class Recognizing(SearchOptions):
     nbest: int | None = None
     """Give this many of the best distinct word sequences, of those within the lattice beam."""
     lattices: Path | None = None
     """A folder to write each utterance's lattice to."""
+    reject: float | None = None
+    """Give no words for speech that fits them worse than it fits a free loop of phones, by more
+    than this cost. Lower rejects more; start from 60 with en-us."""
+
+    def recognizer(self, graph: Graph, model: ModelSource | None) -> Recognizer:
+        options = {k: v for k, v in asdict(self).items() if k not in _NOT_FOR_RECOGNIZER}
+        return Recognizer(graph, model=model, lattices=self.lattices is not None, **options)
+
+    def save_lattice(self, outcome: Result | Failure) -> Result | Failure:
+        if self.lattices is not None and isinstance(outcome, Result) and outcome.lattice:
+            outcome.lattice.save(path_in(self.lattices, outcome.id))
+        return outcome
+
+
+@_SEARCH
+@dataclass(frozen=True, kw_only=True)
+class Decoding(Recognizing):
+    frame_seconds: float | None = None
+    """The step between rows of scores, for word times. By default the model's, or else 0.01."""
     jobs: Annotated[int, Parameter(alias="-j")] = 1
     """How many utterances to decode at once."""
     scheduler: str | None = None
@@ -52,13 +70,12 @@ class Decoding(SearchOptions):
         model: ModelSource | None,
         output: Output,
     ) -> int:
-        options = {k: v for k, v in asdict(self).items() if k not in _NOT_FOR_RECOGNIZER}
-        recognizer = Recognizer(graph, model=model, lattices=self.lattices is not None, **options)
+        recognizer = self.recognizer(graph, model)
         journal = self._journal(output.output)
         outcomes = recognizer.decode_batch(
             inputs, jobs=self.jobs, scheduler=self.scheduler, journal=journal
         )
-        outcomes = map(self._saved, outcomes)
+        outcomes = map(self.save_lattice, outcomes)
         if output.output or not sys.stdout.isatty():  # results on a terminal are their own progress
             outcomes = with_progress(outcomes, partial(_count, inputs))
         try:
@@ -80,11 +97,6 @@ class Decoding(SearchOptions):
         if not self.resume:
             discard(journal)
         return journal
-
-    def _saved(self, outcome: Result | Failure) -> Result | Failure:
-        if self.lattices is not None and isinstance(outcome, Result) and outcome.lattice:
-            outcome.lattice.save(path_in(self.lattices, outcome.id))
-        return outcome
 
 
 def transcribe(

@@ -46,7 +46,7 @@ class Output:
                     print(outcome.error, file=sys.stderr)
                     failed += 1
                     continue
-                if not outcome.reached_final:
+                if not outcome.reached_final and not outcome.rejected:
                     logger.warning(f"{outcome.id}: {_UNFINISHED[outcome.outcome]}")
                 text = format_result(outcome, self.format)
                 write(outcome.id, text.encode(errors="surrogateescape"))

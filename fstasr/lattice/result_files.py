@@ -14,7 +14,10 @@ _MOST_CONFIDENCE = 1.01
 
 
 def read_results(path: StrPath) -> list[Result]:
-    """In file order, without phones or tags. Those of a CTM cost 0."""
+    """In file order, without phones or tags. Those of a CTM cost 0.
+
+    A rejected result has no words, as in a CTM.
+    """
     lines = [(number, line) for number, line in read_lines(path) if not line.startswith(";;")]
     is_json = bool(lines) and lines[0][1].startswith("{")
     results, problems = [], []
@@ -59,6 +62,8 @@ def _json_result(line: str) -> Result:
     except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
         remedy = 'give "id" and "words", each with "word", "start", "end" and perhaps "confidence"'
         raise InputError("this is not a result in JSON", remedy) from None
+    if fields.get("rejected") is True:
+        return Result(id=id_, words=(), cost=cost, outcome=outcome, rejected=True)
     return Result(id=id_, words=tuple(words), cost=cost, outcome=outcome)
 
 

@@ -51,6 +51,11 @@ class Result:
     """The grammar's tags along a complete path."""
     nbest: tuple["Result", ...] = ()
     """If asked for, the best distinct word sequences in order, starting with this one."""
+    margin: float | None = None
+    """With rejection on, how much worse the path fits than a free loop of phones, over its worst
+    run of words and pauses, as an unscaled acoustic cost. It is infinite for a partial path."""
+    rejected: bool = False
+    """Whether the margin is over the cost of rejection, so that the words were likely not said."""
     lattice: "Lattice | None" = field(default=None, repr=False, compare=False)
 
     @property

@@ -1,6 +1,7 @@
 """Results as text."""
 
 import json
+import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from typing import Any, Literal, TypeAlias
@@ -24,10 +25,13 @@ def format_result(result: Result, format: FormatName = "text") -> str:
     """The lines of one result, each with its newline. A CTM of no words has none.
 
     In text, TRN and CTM, the hypotheses of an N-best list have the ids `ID-1`, `ID-2` and so on.
-    A TextGrid or SRT holds only the best.
+    A TextGrid or SRT holds only the best. Only JSON shows the words of a rejected result.
     """
     if format not in _WRITERS:
         raise InputError(f"there is no format {format!r}", f"choose from {', '.join(_WRITERS)}")
+    if result.rejected and format != "json":
+        nothing = replace(result, words=(), nbest=())
+        result = replace(nothing, nbest=(nothing,) if result.nbest else ())
     ranked = [result]
     if result.nbest and format in ("text", "trn", "ctm"):
         ranked = [replace(each, id=f"{result.id}-{n}") for n, each in enumerate(result.nbest, 1)]
@@ -58,6 +62,8 @@ def _ctm(result: Result) -> list[str]:
 def _json(result: Result) -> list[str]:
     fields = {"id": result.id, **_hypothesis(result)}
     fields |= {"reached_final": result.reached_final, "outcome": result.outcome}
+    if (margin := result.margin) is not None:
+        fields |= {"rejected": result.rejected, "margin": margin if margin < math.inf else None}
     if result.nbest:
         fields["nbest"] = [_hypothesis(each) for each in result.nbest]
     if isinstance(result, Alignment):

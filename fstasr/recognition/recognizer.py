@@ -42,6 +42,7 @@ class Recognizer:
         frame_seconds: float | None = None,
         lattices: bool = False,
         nbest: int | None = None,
+        reject: float | None = None,
         **options: Any,
     ) -> None:
         """`options` are the fields of `SearchOptions`.
@@ -49,6 +50,7 @@ class Recognizer:
         Recordings are scored by `model`, by default the one that the graph was compiled for.
         `frame_seconds` is the step between rows of scores: by default the model's, or else 0.01.
         With `lattices` or `nbest`, each result has its `lattice`, and its words have confidences.
+        With `reject`, each has its `margin` against a phone loop, and is `rejected` if over it.
         """
         if not isinstance(graph, Graph):
             raise InputError("a Recognizer needs a Graph", "use compile_graph or load_graph")
@@ -58,7 +60,7 @@ class Recognizer:
             raise InputError(f"nbest is {nbest}", "give 1 or more")
         self._graph = graph
         filled = SearchOptions(**options).filled_from(defaults_for(graph))
-        self._searcher = Searcher(graph, filled, lattices=lattices, nbest=nbest)
+        self._searcher = Searcher(graph, filled, lattices=lattices, nbest=nbest, reject=reject)
         self._num_columns = self._searcher.num_columns
         self._narrow_rates: set[int] = set()
         if model is not None:
@@ -71,6 +73,7 @@ class Recognizer:
             "frame_seconds": self._frame_seconds,
             "lattices": lattices,
             "nbest": nbest,
+            "reject": reject,
         }
 
     def decode(self, source: StrPath | ArrayLike, *, sample_rate: int | None = None) -> Result:

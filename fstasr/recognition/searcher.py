@@ -1,5 +1,6 @@
 """The searches of one graph, and the results that are read from them."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from fstasr.graph.graph import Graph
 from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.results import Outcome, Phone, Result, Word
 from fstasr.recognition.paths import Tagger, words_on
+from fstasr.recognition.rejection import SearchBesideLoop, check_rejection
 from fstasr.search.base import Search
 from fstasr.search.flat import FlatSearch
 from fstasr.search.hmm import HmmSearch
@@ -20,18 +22,27 @@ BLOCK_FRAMES = 128
 MAX_DIAGNOSIS_WORK = 200_000_000
 """The most arcs times frames for which a failed search is repeated unpruned, to say why."""
 FEW_FRAMES = 5
+_BEST_PATH_ONLY = SearchOptions(lattice_beam=1e-3)
 
 
 class Searcher:
     """Lends searches to any number of threads, and keeps the idle ones for next time."""
 
     def __init__(
-        self, graph: Graph, options: SearchOptions, *, lattices: bool, nbest: int | None
+        self,
+        graph: Graph,
+        options: SearchOptions,
+        *,
+        lattices: bool,
+        nbest: int | None,
+        reject: float | None = None,
     ) -> None:
         """`options` has every field set."""
-        self.graph, self._options = graph, options
+        if reject is not None:
+            check_rejection(graph, reject)
+        self.graph, self._options, self._reject = graph, options, reject
         self._nbest, self._lattices = nbest, lattices or nbest is not None
-        self.idle = [self._new_search(options, self._lattices)]
+        self.idle = [self._search_to_lend()]
         self.num_columns = self.idle[0].num_columns
         self._tagger = Tagger(graph.layers["tags"]) if "tags" in graph.layers else None
 
@@ -39,7 +50,7 @@ class Searcher:
         try:
             return self.idle.pop()
         except IndexError:
-            return self._new_search(self._options, self._lattices)
+            return self._search_to_lend()
 
     def give_back(self, search: Search) -> None:
         """Not after an error, which may have left it huge."""
@@ -74,13 +85,21 @@ class Searcher:
         """Finish a search whose first frame was at `start_seconds`."""
         path = search.finish()
         outcome: Outcome = "final" if path.reached_final else "unfinished"
-        if not self._lattices:
+        found = search.lattice(frame_seconds) if self._lattices else None
+        if found is not None:
+            lattice = replace(_delayed_lattice(found, start_seconds), id=id, outcome=outcome)
+            nbest = tuple(map(self._tagged, lattice.nbest(self._nbest))) if self._nbest else ()
+            result = replace(self._tagged(lattice.best()), nbest=nbest, lattice=lattice)
+        else:
             words = delayed_words(words_on(path, self.graph, frame_seconds), start_seconds)
-            return self._tagged(Result(id=id, words=words, cost=path.cost, outcome=outcome))
-        lattice = _delayed_lattice(search.lattice(frame_seconds), start_seconds)
-        lattice = replace(lattice, id=id, outcome=outcome)
-        nbest = tuple(map(self._tagged, lattice.nbest(self._nbest))) if self._nbest else ()
-        return replace(self._tagged(lattice.best()), nbest=nbest, lattice=lattice)
+            result = self._tagged(Result(id=id, words=words, cost=path.cost, outcome=outcome))
+        if self._reject is None:
+            return result
+        assert isinstance(search, SearchBesideLoop)
+        margin = math.inf
+        if result.reached_final:
+            margin = search.margin(found or search.lattice(frame_seconds), frame_seconds)
+        return replace(result, margin=margin, rejected=margin > self._reject)
 
     def _tagged(self, result: Result) -> Result:
         return self._tagger.tagged(result) if self._tagger and result.reached_final else result
@@ -96,6 +115,13 @@ class Searcher:
         search = self._new_search(unpruned, False)
         read_blocks(search, scored_blocks(frames, score))
         return "pruned" if search.finish().reached_final else "no path"
+
+    def _search_to_lend(self) -> Search:
+        graph, options = self.graph, self._options
+        if self._reject is None or graph.acoustics is None:
+            return self._new_search(options, self._lattices)
+        options = options if self._lattices else _BEST_PATH_ONLY.filled_from(options)
+        return SearchBesideLoop(graph, graph.acoustics, options)
 
     def _new_search(self, options: SearchOptions, for_lattices: bool) -> Search:
         graph = self.graph
