@@ -1,17 +1,20 @@
 """Mapping a function over utterances: in order, on threads or on Dask, and with a journal."""
 
+import logging
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
-from fstasr.errors import InputError
+from fstasr.errors import InputError, quote
 from fstasr.lattice.results import Failure
 from fstasr.recognition.journal import file_key, with_journal
 from fstasr.recognition.parallel import map_in_order
 from fstasr.recognition.parcels import portable
 from fstasr.recognition.utterances import Recording, Scores, Utterance, blamed
 from fstasr.types import StrPath
+
+logger = logging.getLogger(__name__)
 
 Label = TypeVar("Label")
 """What comes with an utterance, such as its transcript."""
@@ -67,9 +70,19 @@ def map_utterances(
     def key(item: tuple[Utterance, Label]) -> str | None:
         return (name := file_key(item[0])) and name + task.describe(item[1])
 
+    items = _noting_repeats(items)
     if journal is None:
         return run(items)
     return with_journal(run, items, journal, task.settings(), key=key, types=task.types)
+
+
+def _noting_repeats(items: Iterable[tuple[Utterance, Label]]) -> Iterator[tuple[Utterance, Label]]:
+    ids = set()
+    for item in items:
+        if (id := item[0].id) in ids:
+            logger.warning(f"more than one utterance is called {quote(id)}")
+        ids.add(id)
+        yield item
 
 
 def _attempt(function: Function[Label, Output], item: tuple[Utterance, Label]) -> Output | Failure:

@@ -68,7 +68,10 @@ class Tokeniser:
         if entries := self._look_up(word):
             return [(word, entries)]
         parts = [part for part in _JOINERS.split(word) if _core(part)] or [word]
-        return [(_core(part) or part, self._look_up(part)) for part in parts]
+        found = [(_core(part) or part, self._look_up(part)) for part in parts]
+        if any(not entries and _has_signs(part) for part, entries in found):
+            return [(word.strip(_PUNCTUATION + "."), [])]  # 3.5% is one number, and not two
+        return found
 
     def _look_up(self, word: str) -> list[str]:
         # A stop or an apostrophe may or may not be part of a word, so the recording is to decide.

@@ -179,15 +179,25 @@ def test_word_times_agree_with_pocketsphinx(aligner, data):
 
 
 def test_a_bad_row_fails_alone(run, write, clip, small):
-    rows = [("a", clip, SAID), ("b", clip, "kitchin 42"), ("c", "no.wav", SAID), ("d", clip, "")]
+    rows = [
+        ("a", clip, SAID),
+        ("b", clip, "kitchin (4.2%)"),
+        ("c", "no.wav", SAID),
+        ("d", clip, ""),
+    ]
     manifest = write("m.tsv", "id\tpath\ttext\n" + "".join(f"{i}\t{p}\t{t}\n" for i, p, t in rows))
     status, out, err = run("align", manifest, *small, "--format", "json", "-j", 2)
     first, last = map(json.loads, out.splitlines())
     assert (status, first["text"], last["id"], last["text"]) == (1, SAID, "d", "")
     assert f'{manifest}:3: "kitchin" is not in the lexicon; did you mean "kitchen"?' in err
-    assert '"42" is not in the lexicon; write it out in words' in err
+    assert '"4.2%" is not in the lexicon; write it out in words' in err
     assert "no.wav: no such file" in err
     assert "d: the transcript has nothing for the sound from" in err
+
+
+def test_a_repeated_id_draws_a_warning(run, write, clip, small):
+    manifest = write("m.tsv", f"id\tpath\ttext\na\t{clip}\t{SAID}\n")
+    assert 'more than one utterance is called "a"' in run("align", manifest, manifest, *small)[2]
 
 
 def test_a_text_file_is_read_as_it_was_saved(run, write, clip, small):
