@@ -24,6 +24,8 @@ class Chunks:
 
     def samples(self, chunk: Chunk) -> Floats:
         """The next float32 samples. A chunk that is refused changes nothing."""
+        if isinstance(chunk, memoryview) and chunk.itemsize > 1:
+            chunk = np.asarray(chunk)  # it knows its type, so it is not raw bytes
         if isinstance(chunk, bytes | bytearray | memoryview):
             data = self._odd_byte + bytes(chunk)
             self._odd_byte = data[len(data) // 2 * 2 :]

@@ -51,6 +51,9 @@ class Result:
     """The grammar's tags along a complete path."""
     nbest: tuple["Result", ...] = ()
     """If asked for, the best distinct word sequences in order, starting with this one."""
+    seconds: float | None = None
+    """The time at which its last frame ends, pauses included. None if it came from a lattice or
+    a file of results."""
     margin: float | None = None
     """With rejection on, how much worse the path fits than a free loop of phones, over its worst
     run of words and pauses, as an unscaled acoustic cost. It is infinite for a partial path."""

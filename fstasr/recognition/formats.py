@@ -77,7 +77,7 @@ def _hypothesis(result: Result) -> dict[str, Any]:
 
 
 def _textgrid(result: Result) -> list[str]:
-    return textgrid_lines(result.words, result.seconds if isinstance(result, Alignment) else 0.0)
+    return textgrid_lines(result.words, result.seconds or 0.0)
 
 
 _WRITERS: dict[str, Callable[[Result], list[str]]] = {

@@ -93,6 +93,7 @@ class Searcher:
         else:
             words = delayed_words(words_on(path, self.graph, frame_seconds), start_seconds)
             result = self._tagged(Result(id=id, words=words, cost=path.cost, outcome=outcome))
+        result = replace(result, seconds=round(start_seconds + path.frames * frame_seconds, 6))
         if self._reject is None:
             return result
         assert isinstance(search, SearchBesideLoop)

@@ -44,6 +44,8 @@ class Stream:
         audio: tuple[AcousticModel, int] | None,
     ) -> None:
         """`audio` is the model and the rate of the samples, or None for a stream of scores."""
+        if not isinstance(endpoints, Endpoints | None):
+            raise InputError(f"endpoints is {endpoints!r}", "give an Endpoints, or None for none")
         self._searcher, self._id, self._endpoints = searcher, id, endpoints
         self._frame_seconds, self._log_scores = frame_seconds, log_scores
         self._scorer = None if audio is None else _Scorer(*audio)

@@ -103,6 +103,7 @@ def test_a_whole_sentence_ends_after_a_short_pause_and_half_of_one_after_a_long(
         "end": ("stream-0003", "a b", True),
     }
     assert [r.words[0].start for r in found.values()] == [0.2, 2.1, 4.7]
+    assert [r.seconds for r in found.values()] == [2.0, 4.2, 5.0]
 
 
 def test_the_longest_utterance_counts_from_its_speech():
@@ -131,6 +132,8 @@ def test_a_search_with_no_way_on_starts_afresh():
 def test_misuse():
     with pytest.raises(InputError, match="silence-seconds is nan"):
         Endpoints(silence_seconds=math.nan)
+    with pytest.raises(InputError, match="endpoints is False"):
+        Recognizer(TINY).stream(endpoints=False)
     stream = Recognizer(TINY).stream()
     with pytest.raises(InputError, match="sample_rate"):
         stream.feed(b"\0\0")

@@ -2,6 +2,7 @@
 
 import io
 import json
+import signal
 import sys
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +14,7 @@ import soxr
 
 import fstasr
 from fstasr.recognition import recordings
+from fstasr.recognition.formats import format_result
 
 SENTENCE = "please turn on the kitchen lights"
 
@@ -101,6 +103,30 @@ def test_a_short_file_is_normalised_as_a_whole(recognizer, speech):
     assert (result.words, result.cost) == (expected.words, pytest.approx(expected.cost))
 
 
+def test_a_memory_view_keeps_its_type(recognizer, speech):
+    stream = recognizer.stream(sample_rate=16000, endpoints=None)
+    stream.feed(memoryview(speech / np.float32(32768)))
+    assert stream.finish()[0].text == SENTENCE
+
+
+def test_a_textgrid_lasts_as_long_as_its_recording(recognizer, speech):
+    result = recognizer.decode(speech, sample_rate=16000)
+    assert result.words[-1].end < result.seconds == pytest.approx(len(speech) / 16000, abs=0.03)
+    assert f"xmax = {result.seconds}" in format_result(result, "textgrid").splitlines()[4]
+
+
+def test_ctrl_c_ends_the_utterance_though_the_input_has_stalled(run, lights, speech, monkeypatch):
+    class Stalling(io.BytesIO):
+        def read1(self, size):
+            if not (data := super().read1(size)):
+                signal.raise_signal(signal.SIGINT)
+                pytest.fail("it is still waiting")
+            return data
+
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(Stalling(speech.tobytes())))
+    assert run("listen", "--graph", lights) == (0, f"stream-0001 {SENTENCE}\n", "")
+
+
 @pytest.fixture
 def listen(run, monkeypatch):
     def listen(data, *arguments):
@@ -133,6 +159,8 @@ def test_listen_with_partial_results(listen, speech):
     ("data", "options", "message"),
     [
         (b"RIFF\0\0\0\0WAVE", [], "with a header"),
+        (b"ID3\4\0\0", [], "with a header"),
+        (b"", ["--format", "srt"], "a file for each utterance"),
         (b"", ["--rate", 16], "16 Hz"),
         (b"", ["--grammar", "lights"], "choose one"),
         (b"", ["--longest-seconds", 0], "longest-seconds is 0"),
