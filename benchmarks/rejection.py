@@ -27,7 +27,7 @@ GRAMMARS = {"small": _SMALL, "large": f"{_SMALL} | (rubout|erase) ({_LETTER})+ (
 """Each is a rule of JSGF, and nearly a regular expression."""
 COMMANDS, OTHERS = "an4 commands", ("an4 others", "librispeech", "librispeech, 1 to 3 s")
 WHOLE_STEP, PIECE_STEP = 10, 2
-"""Every so manyth utterance of librispeech is used whole, and gives a piece."""
+"""Every 10th utterance of librispeech is used whole, and every other one gives a piece."""
 
 
 def covers(rule: str, text: str) -> bool:
@@ -76,6 +76,16 @@ def margins(split: str, graphs: dict[str, fstasr.Graph]) -> dict[str, dict[str, 
     return {name: {k: np.array(v) for k, v in sets.items()} for name, sets in found.items()}
 
 
+def live_margins(split: str, rule: str) -> dict[str, Floats]:
+    """By set. Each utterance has a new stream, whose running mean knows nothing of the speaker."""
+    judge, found = fstasr.Recognizer(grammar_graph(rule), reject=math.inf), defaultdict(list)
+    for kind, text, samples in speech(split):
+        stream = judge.stream(sample_rate=16000, endpoints=None)
+        stream.feed(samples)
+        found[COMMANDS if covers(rule, text) else kind].append(stream.finish()[0].margin)
+    return {kind: np.array(each) for kind, each in found.items()}
+
+
 def equal_errors(commands: Floats, others: Floats) -> tuple[float, float]:
     """The cost at which the two rates of error are nearest, and their mean there."""
     margins = np.unique(np.concatenate([commands, others]))
@@ -94,12 +104,13 @@ def _pooled(grammars: list[dict[str, Floats]]) -> tuple[Floats, Floats]:
 def main() -> None:
     graphs = {name: grammar_graph(rule) for name, rule in GRAMMARS.items()}
     dev, test = margins("dev", graphs), margins("test", graphs)
+    test["large, live"] = live_margins("test", GRAMMARS["large"])
     tuned = 5 * round(equal_errors(*_pooled(list(dev.values())))[0] / 5)
     print(f"The errors on dev are equal at a cost of about {tuned}. On test:\n")
     accepts = (f"False accepts: {kind}" for kind in OTHERS)
     header("Grammar", "Cost", "False rejects", *accepts, "Equal error rate")
     for name, sets in test.items():
-        for cost in tuned - 20, tuned, tuned + 20, math.inf:
+        for cost in tuned - 20, tuned, tuned + 20:
             errors = [sets[COMMANDS] > cost, *(sets[kind] <= cost for kind in OTHERS)]
             rate = f"{equal_errors(*_pooled([sets]))[1]:.1%}" if cost == tuned else ""
             row(name, cost, *(f"{each.sum()} of {len(each)}" for each in errors), rate)
