@@ -6,11 +6,12 @@ from fstasr.graph.acoustics import Acoustics
 from fstasr.graph.graph import Graph
 from fstasr.search import tokens as t
 from fstasr.search.base import ENDING, INITIAL_TOKENS, Search, capacity_for, frozen, grown
-from fstasr.search.hmm_kernel import advance
+from fstasr.search.hmm_kernel import advance, best_way_on
 from fstasr.search.instances import Pool, hmm_dtype, instance_dtype
 from fstasr.search.lookahead import Scratch
 from fstasr.search.network import LINKS_PER_NODE, PLACE, Network, Source, adopt, ending_costs
 from fstasr.search.options import SearchOptions
+from fstasr.search.peeking import Peek
 from fstasr.types import Floats, Ints, Records
 
 NETWORK_LINKS = 1 << 19
@@ -41,6 +42,7 @@ class HmmSearch(Search):
             hmms,
             Scratch.empty(),
             self._settings.word_penalty,
+            is_lazy=acoustics.model.is_ctc and grammar is not None,
         )
         self._grammar = grammar and grammar._replace(
             states=frozen(grammar.states),
@@ -56,6 +58,9 @@ class HmmSearch(Search):
             self._settings.acoustic_scale * acoustics.transition_costs,
         )
         self._num_columns = acoustics.num_columns
+        self._peek = None
+        if acoustics.model.is_ctc:
+            self._peek = Peek.of(self._source, self._num_columns, options.blank_threshold or 1.0)
         g_start, onward = (grammar.start, grammar.start_onward) if grammar else (0, 0.0)
         self._start_place = np.array([(fst.start, g_start, 0, onward)], PLACE)
         self._network = Network.empty(NETWORK_LINKS)
@@ -71,10 +76,10 @@ class HmmSearch(Search):
 
     def _run(self, scores: Floats) -> None:
         parts = self._frontier, self._pool, self._network, self._source, self._grammar
-        advance(*parts, self._trellis, self._settings, scores)
+        advance(*parts, self._peek, self._trellis, self._settings, scores)
 
     def _instances(self) -> Records:
-        return self._pool.instances[self._tally["frame"] % 2, : self._tally["instances"]]
+        return self._pool.instances[self._tally["side"], : self._tally["instances"]]
 
     def _path_ends(self) -> Ints:
         instances = self._instances()  # a state that no path has reached holds no step
@@ -116,6 +121,7 @@ class HmmSearch(Search):
     def _final_endings(self) -> Records:
         # No frame follows, so every way out of the live HMMs is worth a look.
         self._tally["cutoff"], self._tally["exits_due"] = np.inf, self._tally["frame"] > 0
+        self._tally["is_ending"] = True
         self._resume()
         tokens = self._tokens()
         places = self._network.nodes["place"][tokens["state"]]
@@ -132,15 +138,17 @@ class HmmSearch(Search):
         return endings
 
     def _partial_ending(self) -> Records:
-        instances = self._instances()
-        if not len(instances):
+        instances, index = self._instances(), -1
+        if len(instances):
+            costs, parts = instances["costs"].min(axis=1), (self._network, self._source)
+            index, link_index = best_way_on(instances, costs, *parts, self._grammar)
+        if index < 0:
             return np.array([(self._first_mark[0], t.NO_ARC, -1, 0, 0)], ENDING)
-        index, state = np.unravel_index(instances["costs"].argmin(), instances["costs"].shape)
-        best, bundle = instances[index], self._network.bundles[instances[index]["bundle"]]
-        links = self._network.links[bundle["first_link"] : bundle["end_link"]]
-        link = links[links["cost"].argmin()]
-        cost = best["costs"][state] - link["place"]["potential"]
+        best, link = instances[index], self._network.links[link_index]
+        state, bundle = best["costs"].argmin(), self._network.bundles[best["bundle"]]
+        cost = best["costs"][state] + link["cost"] - link["place"]["potential"]
         arc, origin = self._source.arcs[link["arc"]], self._network.nodes[best["node"]]
-        in_g = bundle["cost"] - arc["cost"] - self._source.word_penalty * (arc["olabel"] != 0)
+        in_g = bundle["cost"] + link["cost"] - arc["cost"]
+        in_g -= self._source.word_penalty * (arc["olabel"] != 0)
         in_g -= link["place"]["potential"] - origin["place"]["potential"]
         return np.array([(best["steps"][state], link["arc"], -1, cost, in_g)], ENDING)

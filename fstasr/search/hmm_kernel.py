@@ -2,6 +2,7 @@
 
 Tokens sit on nodes, between HMMs. An instance is a running copy of a bundle's HMM. In each frame,
 instances update their states, tokens enter bundles, and paths that leave an HMM make new tokens.
+With a CTC model that last step waits for the next frame: see `peeking`.
 """
 
 from typing import Any
@@ -17,6 +18,7 @@ from fstasr.search.instances import Pool, best_way_to
 from fstasr.search.network import (
     LINKS_PER_NODE,
     UNKNOWN,
+    UNPRICED,
     Network,
     Source,
     degree,
@@ -24,9 +26,11 @@ from fstasr.search.network import (
     expand,
     prefetch_destination,
     prefetch_expansions,
+    price,
 )
+from fstasr.search.peeking import BLANK_ONLY, SKIPPED, Peek, blanks_after, cutoff_for, set_cutoffs
 from fstasr.search.trellis import Trellis, has_room, meet
-from fstasr.types import Floats
+from fstasr.types import Floats, Records
 
 AHEAD = 8
 """How many paths ahead to prefetch."""
@@ -39,33 +43,81 @@ def advance(
     network: Network,
     source: Source,
     grammar: LookaheadGrammar | None,
+    peek: Peek | None,
     trellis: Trellis | None,
     settings: t.Settings,
     scores: Floats,
 ) -> None:
     tally = frontier.tallies[0]
     for frame in range(len(scores) + 1):
+        row, blanks = scores[frame], 0  # past the end it is never read
+        if peek is not None:
+            if frame < len(scores):
+                blanks = blanks_after(peek, tally.blanks, row)
+                if blanks == SKIPPED:
+                    tally.frame += 1
+                    tally.offset -= settings.acoustic_scale * row[peek.blank]
+                    continue
+                if blanks == BLANK_ONLY:
+                    peek.blank_only[peek.blank] = row[peek.blank]
+                    row = peek.blank_only
+                if tally.exits_due:
+                    set_cutoffs(frontier, pool, network, source, grammar, peek, settings, row)
+            elif tally.is_ending:
+                peek.cutoffs[:] = t.INFINITY
+            elif tally.exits_due:
+                return
         known_nodes = network.sizes[0].nodes
-        if tally.exits_due and not _leave_hmms(frontier, pool, network):
+        if tally.exits_due and not _leave_hmms(frontier, pool, network, source, grammar, peek):
             return
         prefetch_expansions(network, source, grammar, known_nodes)
         if not _follow_epsilons(frontier, network, source, grammar):
             return
         if trellis is not None:
-            if tally.trails_due and not log_trails(frontier, pool, network, source, trellis):
+            if tally.trails_due and not log_trails(frontier, pool, network, source, peek, trellis):
                 return
         if frame == len(scores) or not _has_room_for_frame(frontier, pool, network, trellis):
             return
-        count, best = _update_hmms(frontier, pool, network, trellis, settings, scores[frame])
+        count, best = _update_hmms(frontier, pool, network, trellis, settings, row)
         count, best = _enter_hmms(
-            frontier, pool, network, source, trellis, settings, scores[frame], count, best
+            frontier, pool, network, source, trellis, settings, row, count, best
         )
         if t.lacks(tally, t.PATHS, 1, int(best < t.INFINITY)):
             return
         tally.frame += 1
+        tally.side, tally.blanks = tally.side ^ 1, blanks
         tally.offset += tally.best
         tally.instances, tally.tokens, tally.exits_due = count, 0, True
         t.set_cutoff(frontier, settings, best, pool.costs[:count])
+
+
+@kernel
+def best_way_on(
+    instances: Records,
+    costs: Floats,
+    network: Network,
+    source: Source,
+    grammar: LookaheadGrammar | None,
+) -> tuple[int, int]:
+    """The instance and link of the cheapest path, with that link paid for, or -1 for both.
+
+    `costs` has the least cost within each instance.
+    """
+    best, found = t.INFINITY, (-1, -1)
+    first = np.argmin(costs)
+    for position in range(-1, len(instances)):
+        index = first if position < 0 else position  # the likeliest first, to price few others
+        if not costs[index] < best:
+            continue
+        bundle, runs = network.bundles[instances[index].bundle], 0
+        for link_index in range(bundle.first_link, bundle.end_link):
+            link = network.links[link_index]
+            if link.node == UNPRICED:
+                here = network.nodes[instances[index].node].place
+                runs = price(source, grammar, here, link, runs)
+            if costs[index] + link.cost < best:
+                best, found = costs[index] + link.cost, (signed(index), signed(link_index))
+    return found
 
 
 @inline
@@ -97,7 +149,7 @@ def _update_hmms(
 ) -> tuple[int, Any]:
     """Move the surviving instances on by a frame. Returns their count and the best cost."""
     tally = frontier.tallies[0]
-    old, new = pool.instances[tally.frame & 1], pool.instances[~tally.frame & 1]
+    old, new = pool.instances[tally.side], pool.instances[tally.side ^ 1]
     previous_best, cutoff, limit = tally.best, tally.cutoff, t.narrow_cutoff(tally)
     count, best = 0, t.INFINITY
     for index in range(tally.instances):
@@ -134,7 +186,7 @@ def _enter_hmms(
 ) -> tuple[int, Any]:
     """Offer each token to the first state of its bundles. Returns the new count and best cost."""
     tally = frontier.tallies[0]
-    instances, beam = pool.instances[~tally.frame & 1], tally.beam
+    instances, beam = pool.instances[tally.side ^ 1], tally.beam
     for token_index in range(tally.tokens):
         token = frontier.tokens[token_index]
         node, base = network.nodes[token.state], token.cost - tally.best
@@ -165,10 +217,17 @@ def _enter_hmms(
 
 
 @inline
-def _leave_hmms(frontier: t.Frontier, pool: Pool, network: Network) -> bool:
+def _leave_hmms(
+    frontier: t.Frontier,
+    pool: Pool,
+    network: Network,
+    source: Source,
+    grammar: LookaheadGrammar | None,
+    peek: Peek | None,
+) -> bool:
     """Make tokens of the paths that leave an HMM. Returns False if that takes more room."""
     tally = frontier.tallies[0]
-    instances, cutoff = pool.instances[tally.frame & 1], t.narrow_cutoff(tally)
+    instances, cutoff = pool.instances[tally.side], t.narrow_cutoff(tally)
     leavers = 0
     for index in range(tally.instances):
         cost, _ = best_way_to(instances[index], pool.transitions, len(instances[index].costs))
@@ -189,10 +248,16 @@ def _leave_hmms(frontier: t.Frontier, pool: Pool, network: Network) -> bool:
         prefetch_destination(network, network.links[network.bundles[coming.bundle].first_link])
         instance = instances[pool.leavers[position]]
         exit_cost, step = best_way_to(instance, pool.transitions, len(instance.costs))
-        bundle = network.bundles[instance.bundle]
+        bundle, runs = network.bundles[instance.bundle], 0
         for link_index in range(bundle.first_link, bundle.end_link):
             link = network.links[link_index]
-            if exit_cost + link.cost < cutoff:
+            limit = cutoff_for(peek, link, exit_cost, cutoff)
+            if peek is not None:
+                if limit == -t.INFINITY:
+                    continue
+                if link.node == UNPRICED:
+                    runs = price(source, grammar, network.nodes[instance.node].place, link, runs)
+            if exit_cost + link.cost < limit:
                 node = destination(network, link)
                 t.relax(frontier, network.nodes, node, exit_cost + link.cost, step, link.arc)
     return True

@@ -8,6 +8,7 @@ from fstasr.jit import inline, signed
 from fstasr.search import tokens as t
 from fstasr.search.instances import NEXT, SKIP, STAY, Pool
 from fstasr.search.network import Network, Source, destination, g_cost
+from fstasr.search.peeking import Peek, cutoff_for
 from fstasr.search.trellis import Trellis, has_room, log, mark, meet
 from fstasr.types import Floats
 
@@ -37,11 +38,16 @@ def all_ways_to(
 
 @inline
 def log_trails(
-    frontier: t.Frontier, pool: Pool, network: Network, source: Source, trellis: Trellis
+    frontier: t.Frontier,
+    pool: Pool,
+    network: Network,
+    source: Source,
+    peek: Peek | None,
+    trellis: Trellis,
 ) -> bool:
     """Mark each token and log every way to it. Returns False if that takes more room."""
     tally, nodes = frontier.tallies[0], network.nodes
-    tokens, instances = frontier.tokens[: tally.tokens], pool.instances[tally.frame & 1]
+    tokens, instances = frontier.tokens[: tally.tokens], pool.instances[tally.side]
     leavers, trails = pool.leavers[: tally.arrivals], 0
     for index in leavers:
         bundle = network.bundles[instances[index].bundle]
@@ -66,6 +72,7 @@ def log_trails(
             frontier,
             network,
             source,
+            peek,
             trellis,
             origin,
             bundle,
@@ -75,7 +82,7 @@ def log_trails(
         )
     for token in tokens:
         node = nodes[token.state]
-        _log_links(frontier, network, source, trellis, node, node, token, 0.0, True)
+        _log_links(frontier, network, source, None, trellis, node, node, token, 0.0, True)
     tally.trails_due = False
     return True
 
@@ -85,6 +92,7 @@ def _log_links(
     frontier: t.Frontier,
     network: Network,
     source: Source,
+    peek: Peek | None,
     trellis: Trellis,
     origin: Any,
     owner: Any,
@@ -95,7 +103,7 @@ def _log_links(
     """Log a path's ways along the links of `owner`: the node `origin`, or one of its bundles."""
     cutoff = t.narrow_cutoff(frontier.tallies[0])
     for link in network.links[owner.first_link : owner.end_link]:
-        if path.cost + link.cost < cutoff:  # so it made a token, and its node exists
+        if path.cost + link.cost < cutoff_for(peek, link, path.cost, cutoff):  # so it made a token
             longer = path.cost + link.cost, path.step, link.arc, is_epsilon
             in_g = g_cost(source, origin, link, prepaid + link.cost)
             token = frontier.tokens[network.nodes[destination(network, link)].token]

@@ -52,6 +52,8 @@ BUNDLE = np.dtype(
 )
 SIZES = np.dtype([("nodes", "<u4"), ("links", "<u4"), ("bundles", "<u4")])
 UNKNOWN = 0xFFFFFFFF
+UNPRICED = UNKNOWN - 1
+"""As a link's `node`, it says that G's part of the link's cost and place is yet to be found."""
 LINKS_PER_NODE = 4
 """The ratio of the room for each."""
 
@@ -67,6 +69,8 @@ class Source(NamedTuple):
     hmms: Records
     scratch: Scratch
     word_penalty: np.float32
+    is_lazy: bool
+    """Whether to leave emitting links `UNPRICED`, for a search that takes few of them."""
 
 
 class Network(NamedTuple):
@@ -167,6 +171,8 @@ def prefetch_expansions(
         if grammar is not None:
             prefetch(grammar.states, grammar.states[node.place.g_state].backoff)
             prefetch(grammar.arcs, grammar.states[node.place.g_state].first)
+    if source.is_lazy:
+        return
     for node in new_nodes:
         for arc in source.arcs[source.offsets[node.place.state] :][: degree(source, node)]:
             prefetch(source.units, arc.ilabel)
@@ -179,20 +185,17 @@ def prefetch_expansions(
 def expand(network: Network, source: Source, grammar: LookaheadGrammar | None, index: int) -> None:
     """Work out the links and bundles of a node. There must be room for one of each per arc."""
     node, sizes = network.nodes[index], network.sizes[0]
-    here, chain = node.place, source.scratch.chain
-    if grammar is not None:
-        reach = grammar.reaches[here.state]
-        chain = chain[: narrow(grammar, chain, here.g_state, here.g_arc, reach)]
+    here, runs = node.place, 0
     node.first_link = node.end_link = sizes.links
     node.first_bundle = sizes.bundles
     for arc_index in range(source.offsets[here.state], source.offsets[here.state + 1]):
         arc, link = source.arcs[arc_index], network.links[sizes.links]
-        link.node, link.arc, link.place = UNKNOWN, arc_index, here
+        link.arc, link.place = arc_index, here
         link.place.state = arc.target
-        cost = arc_cost(source, arc)
-        if grammar is not None:
-            cost += _move_in_g(source, grammar, chain, reach, arc, link.place)
-        link.cost = cost + (link.place.potential - here.potential)
+        if source.is_lazy and arc.ilabel != EPSILON:
+            link.node, link.cost = UNPRICED, 0
+        else:
+            runs = price(source, grammar, here, link, runs)
         if not link.cost < INFINITY:
             continue
         if arc.ilabel == EPSILON:
@@ -204,6 +207,23 @@ def expand(network: Network, source: Source, grammar: LookaheadGrammar | None, i
     for bundle in network.bundles[node.first_bundle : node.end_bundle]:
         for link in network.links[bundle.first_link : bundle.end_link]:
             link.cost -= bundle.cost
+
+
+@inline
+def price(source: Source, grammar: LookaheadGrammar | None, here: Any, link: Any, runs: int) -> int:
+    """Work out the cost of a link from the place `here`, and where it leads in G.
+
+    Links from one place share the `runs` in the scratch chain: pass 0, and then the last result.
+    """
+    arc = source.arcs[link.arc]
+    cost = arc_cost(source, arc)
+    if grammar is not None:
+        chain, reach = source.scratch.chain, grammar.reaches[here.state]
+        if runs == 0:
+            runs = narrow(grammar, chain, here.g_state, here.g_arc, reach)
+        cost += _move_in_g(source, grammar, chain[:runs], reach, arc, link.place)
+    link.node, link.cost = UNKNOWN, cost + (link.place.potential - here.potential)
+    return runs
 
 
 @inline

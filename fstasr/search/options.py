@@ -27,6 +27,9 @@ class SearchOptions:
     lattice_beam: float | None = None
     """Keep in a lattice the word sequences that cost up to this much more than the best. Wider
     leaves more for rescoring to find, in larger files."""
+    blank_threshold: float | None = None
+    """With a CTC graph, of each run of frames whose blank is likelier than this, search the first
+    and take the rest as blank. Lower is quicker and may lose tokens; 1 turns it off."""
 
     def __post_init__(self) -> None:
         for name, beam in ("beam", self.beam), ("lattice beam", self.lattice_beam):
@@ -39,6 +42,9 @@ class SearchOptions:
             raise InputError(cause, "give a positive number, such as 0.1")
         if self.word_penalty is not None and not abs(self.word_penalty) <= 1e6:
             raise InputError(f"the word penalty is {self.word_penalty}", "give a number near 0")
+        if self.blank_threshold is not None and not 0.5 <= self.blank_threshold <= 1:
+            cause = f"the blank threshold is {self.blank_threshold}"
+            raise InputError(cause, "give a probability from 0.5 to 1, such as 0.999")
 
     def filled_from(self, defaults: Self) -> Self:
         given = {field.name: getattr(self, field.name) for field in fields(self)}
@@ -46,15 +52,20 @@ class SearchOptions:
 
 
 UNLIMITED = 2**31 - 1
-UNPRUNED = SearchOptions(beam=math.inf, max_active=UNLIMITED)
+UNPRUNED = SearchOptions(beam=math.inf, max_active=UNLIMITED, blank_threshold=1.0)
 FOR_HMMS = SearchOptions(
     beam=14.0, max_active=8000, acoustic_scale=ACOUSTIC_SCALE, word_penalty=1.6, lattice_beam=8.0
 )
 """Tuned for the en-us model: see docs/benchmarks.md."""
 FOR_CTC = SearchOptions(
-    beam=20.0, max_active=4000, acoustic_scale=2.0, word_penalty=0.0, lattice_beam=8.0
+    beam=24.0,
+    max_active=4000,
+    acoustic_scale=1.25,
+    word_penalty=0.0,
+    lattice_beam=8.0,
+    blank_threshold=1.0,
 )
-"""A start for any model, with G at half the weight of the scores. They are not tuned."""
+"""A start for any model, tuned on simulated scores: see docs/ctc.md."""
 FOR_OPENFST = SearchOptions(
     beam=16.0, max_active=UNLIMITED, acoustic_scale=1.0, word_penalty=0.0, lattice_beam=6.0
 )

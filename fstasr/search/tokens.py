@@ -48,6 +48,9 @@ TALLY = np.dtype(
         ("instances", "<u4"),
         ("arrivals", "<u4"),  # the offers, or the HMMs left, that this frame's tokens came from
         ("rivals", "<u4"),
+        ("side", "<u4"),  # the row of instances in use
+        ("blanks", "<u4"),  # how many near-certain blanks have just been read in a row
+        ("is_ending", "?"),  # whether no frame will follow
         ("exits_due", "?"),
         ("trails_due", "?"),
         ("short_of", "<u4"),
