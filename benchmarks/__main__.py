@@ -13,6 +13,9 @@ NAMES = (
     "rules",
     "lm_training",
     "alignment",
+    "vocabulary",
+    "rejection",
+    "ctc",
 )
 
 if __name__ == "__main__":

@@ -47,7 +47,7 @@ def align(
     mismatch_cost: float = MISMATCH_COST,
     picture: Path | None = None,
     picture_start: float = 0.0,
-    batching: Batching = Batching(),  # noqa: B008 - it never changes
+    batching: Batching = Batching(),
     output: TimedOutput = TimedOutput(),
 ) -> int:
     """Find the times of the words and phones of known transcripts.

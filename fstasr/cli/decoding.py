@@ -1,8 +1,7 @@
 """The commands that compile graphs and decode with them."""
 
 import os
-import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
@@ -11,22 +10,21 @@ from typing import Annotated, Any
 from cyclopts import Group, Parameter
 
 from fstasr.acoustic.model import load_model
+from fstasr.cli.batches import Batching
 from fstasr.cli.output import Output
-from fstasr.cli.progress import with_progress
 from fstasr.cli.sources import Sources
+from fstasr.cli.vocabulary import Vocabulary
 from fstasr.errors import InputError, raise_all
 from fstasr.graph.files import load_graph
 from fstasr.graph.graph import Graph
 from fstasr.lattice.files import path_in
 from fstasr.lattice.results import Failure, Result
 from fstasr.recognition.inputs import utterances_in
-from fstasr.recognition.journal import discard
 from fstasr.recognition.recognizer import Recognizer
 from fstasr.recognition.sources import ModelSource, compile_graph
 from fstasr.search.options import SearchOptions
 from fstasr.textfile import is_file
 
-_NOT_FOR_RECOGNIZER = ("jobs", "lattices", "scheduler", "resume")
 _SEARCH = Parameter(name="*", group=Group("Search options", sort_key=2))
 
 
@@ -41,9 +39,12 @@ class Recognizing(SearchOptions):
     """Give no words for speech that fits them worse than it fits a free loop of phones, by more
     than this cost. Lower rejects more; start from 60 with en-us."""
 
-    def recognizer(self, graph: Graph, model: ModelSource | None) -> Recognizer:
-        options = {k: v for k, v in asdict(self).items() if k not in _NOT_FOR_RECOGNIZER}
-        return Recognizer(graph, model=model, lattices=self.lattices is not None, **options)
+    def recognizer(
+        self, graph: Graph, model: ModelSource | None, vocabulary: Vocabulary
+    ) -> Recognizer:
+        options = asdict(self) | {"lattices": self.lattices is not None}
+        recognizer = Recognizer(graph, model=model, **options)
+        return vocabulary.added_to(recognizer, graph)
 
     def save_lattice(self, outcome: Result | Failure) -> Result | Failure:
         if self.lattices is not None and isinstance(outcome, Result) and outcome.lattice:
@@ -56,53 +57,25 @@ class Recognizing(SearchOptions):
 class Decoding(Recognizing):
     frame_seconds: float | None = None
     """The step between rows of scores, for word times. By default the model's, or else 0.01."""
-    jobs: Annotated[int, Parameter(alias="-j")] = 1
-    """How many utterances to decode at once."""
-    scheduler: str | None = None
-    """The address of a Dask scheduler, to decode on its workers."""
-    resume: bool = False
-    """Go on from where a run with the same -o was stopped, or try its failures again."""
 
     def run(
-        self,
-        graph: Graph,
-        inputs: Sequence[Path],
-        model: ModelSource | None,
-        output: Output,
+        self, recognizer: Recognizer, inputs: Sequence[Path], batching: Batching, output: Output
     ) -> int:
-        recognizer = self.recognizer(graph, model)
-        journal = self._journal(output.output)
-        outcomes = recognizer.decode_batch(
-            inputs, jobs=self.jobs, scheduler=self.scheduler, journal=journal
-        )
-        outcomes = map(self.save_lattice, outcomes)
-        if output.output or not sys.stdout.isatty():  # results on a terminal are their own progress
-            outcomes = with_progress(outcomes, partial(_count, inputs))
-        try:
-            status = output.report(outcomes)
-        except InputError:
-            if journal:
-                discard(journal, unless_used=True)
-            raise
-        if journal and status == 0:
-            discard(journal)
-        return status
+        def start(journal: Path | None) -> Iterable[Result | Failure]:
+            outcomes = recognizer.decode_batch(
+                inputs, jobs=batching.jobs, scheduler=batching.scheduler, journal=journal
+            )
+            return map(self.save_lattice, outcomes)
 
-    def _journal(self, output: Path | None) -> Path | None:
-        if output is None or (os.path.exists(output) and not (is_file(output) or output.is_dir())):  # noqa: PTH110
-            if self.resume:
-                raise InputError("--resume needs the file of the earlier run", "name it with -o")
-            return None
-        journal = Path(f"{output.resolve()}.journal")
-        if not self.resume:
-            discard(journal)
-        return journal
+        return batching.report(start, partial(_count, inputs), output)
 
 
 def transcribe(
     *inputs: Path,
     sources: Sources = Sources(),
+    vocabulary: Vocabulary = Vocabulary(),
     decoding: Decoding = Decoding(),
+    batching: Batching = Batching(),
     output: Output = Output(),
 ) -> int:
     """Turn recordings into words. The graph is compiled once, and kept for next time.
@@ -112,9 +85,9 @@ def transcribe(
     """
     _check_some_exist(inputs)
     model = load_model(sources.model) if sources.tokens is None else None
-    arguments: dict[str, Any] = {**asdict(sources), "model": model or sources.model}
-    graph = compile_graph(**arguments, cache=True)
-    return decoding.run(graph, inputs, model, output)
+    arguments: dict[str, Any] = asdict(vocabulary.preparing(sources))
+    graph = compile_graph(**arguments | {"model": model or sources.model}, cache=True)
+    return decoding.run(decoding.recognizer(graph, model, vocabulary), inputs, batching, output)
 
 
 def compile_(
@@ -134,7 +107,9 @@ def decode(
     *inputs: Path,
     words: Path | None = None,
     model: str | None = None,
+    vocabulary: Vocabulary = Vocabulary(),
     decoding: Decoding = Decoding(),
+    batching: Batching = Batching(),
     output: Output = Output(),
 ) -> int:
     """Decode recordings or scores with a graph.
@@ -146,7 +121,8 @@ def decode(
         model: The acoustic model, if it is not where it was when the graph was compiled.
     """
     _check_some_exist(inputs)
-    return decoding.run(load_graph(graph, words=words), inputs, model, output)
+    recognizer = decoding.recognizer(load_graph(graph, words=words), model, vocabulary)
+    return decoding.run(recognizer, inputs, batching, output)
 
 
 def _check_some_exist(inputs: Sequence[Path]) -> None:

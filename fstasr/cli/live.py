@@ -14,6 +14,7 @@ from cyclopts import Group, Parameter
 
 from fstasr.cli.decoding import Recognizing
 from fstasr.cli.sources import Sources
+from fstasr.cli.vocabulary import Vocabulary
 from fstasr.errors import InputError
 from fstasr.graph.files import load_graph
 from fstasr.lattice.results import Result
@@ -38,7 +39,8 @@ def listen(
     id: str = "stream",
     format: FormatName = "text",
     sources: Sources = Sources(),
-    search: Recognizing = Recognizing(),  # noqa: B008 - it never changes
+    vocabulary: Vocabulary = Vocabulary(),
+    search: Recognizing = Recognizing(),
     endpoints: Annotated[Endpoints, _ENDPOINTS] = Endpoints(),  # noqa: B008 - it never changes
 ) -> None:
     """Decode 16-bit little-endian mono audio from standard input, as it arrives.
@@ -58,7 +60,7 @@ def listen(
     if own_file_suffix(format):
         cause = f"{format} takes a file for each utterance, and listen writes one stream"
         raise InputError(cause, "choose text, trn, ctm or json")
-    recognizer = _recognizer(graph, words, sources, search)
+    recognizer = _recognizer(graph, words, sources, vocabulary, search)
     stream = recognizer.stream(
         sample_rate=rate, id=id, endpoints=None if no_endpoints else endpoints
     )
@@ -78,16 +80,21 @@ def listen(
 
 
 def _recognizer(
-    path: Path | None, words: Path | None, sources: Sources, search: Recognizing
+    path: Path | None,
+    words: Path | None,
+    sources: Sources,
+    vocabulary: Vocabulary,
+    search: Recognizing,
 ) -> Recognizer:
     usual = Sources()
     if path is not None and replace(sources, model=usual.model) != usual:
         raise InputError("both a graph and its sources are given", "choose one")
     if path is None and words is not None:
         raise InputError("--words is for an OpenFst graph", "give one with --graph")
-    graph = load_graph(path, words=words) if path else compile_graph(**asdict(sources), cache=True)
+    arguments = asdict(vocabulary.preparing(sources))
+    graph = load_graph(path, words=words) if path else compile_graph(**arguments, cache=True)
     is_models_own = graph.acoustics is not None and sources.model == usual.model
-    return search.recognizer(graph, None if is_models_own else sources.model)
+    return search.recognizer(graph, None if is_models_own else sources.model, vocabulary)
 
 
 def _chunks(size: int) -> Iterator[bytes]:

@@ -100,6 +100,8 @@ def _json_line(line: str) -> Entry:
     except (ValueError, RecursionError):
         raise InputError("this is not JSON", "write one whole object on each line") from None
     match fields:
+        case {"id": str() | int() as id_, "rejected": True}:
+            return entry_of(str(id_), "")
         case {"id": str() | int() as id_, "text": str() as text}:
             listed = fields["words"] if isinstance(fields.get("words"), list) else []
             words = [(str(w.get("word")), w.get("confidence")) for w in listed if type(w) is dict]

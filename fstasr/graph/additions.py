@@ -13,10 +13,10 @@ from fstasr.graph.phrases import EXIT, Acceptor
 from fstasr.lexicon.transducer import BOUNDARY, Entry
 from fstasr.types import Floats, Ints, Records
 
-RAMP_PHONES = 4
+RAMP_PHONES = 5
 """A word's cost or bonus is phased in over this many phones. All at once, a cost would have the
 word pruned before it is heard, and a bonus would have its rivals pruned."""
-NEW_WORD_CREDIT = 0.5 * NEW_WORD_COST
+NEW_WORD_CREDIT = 2 / 3 * NEW_WORD_COST
 """The part of what G charges on entering a new word that is phased in too."""
 
 _OUTSIDE, _LEAVING = range(2)

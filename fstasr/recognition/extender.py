@@ -25,8 +25,6 @@ from fstasr.lexicon.transducer import FIRST_PHONE, Entry
 from fstasr.textfile import clean, read_text
 from fstasr.types import StrPath
 
-HOTWORD_BONUS = 3.0
-NEW_WORD_PROBABILITY = 1e-5
 MAX_LENGTH = 100
 """Of a phrase in words, and of a word in phones."""
 MAX_BONUS = 100.0
@@ -65,16 +63,17 @@ class Extender:
     def extended(
         self,
         *,
-        hotwords: Phrases = (),
-        hotword_bonus: float = HOTWORD_BONUS,
-        slots: Mapping[str, Phrases] | None = None,
-        new_words: NewWords | None = None,
-        new_word_probability: float = NEW_WORD_PROBABILITY,
-        spelling_cost: float | None = None,
+        hotwords: Phrases,
+        hotword_bonus: float,
+        slots: Mapping[str, Phrases] | None,
+        new_words: NewWords | None,
+        new_word_probability: float,
+        spelling_cost: float | None,
     ) -> Graph:
+        """The arguments are those of `Recognizer.extended`."""
         if not 0 < new_word_probability <= 1:
             cause = f"the probability of a new word is {new_word_probability}"
-            raise InputError(cause, "give one above 0 and at most 1, such as 1e-5")
+            raise InputError(cause, "give one above 0 and at most 1, such as 1e-6")
         word_cost = -math.log(new_word_probability)
         additions, given = Additions(self._graph, self._reserve.marks), self._given(new_words)
         is_open = additions.new_word_label is not None
@@ -172,8 +171,9 @@ class Extender:
                 problems.append(origin.error(cause, "put it in a slot, or use a language model"))
             elif not spoken[word]:
                 remedy = "give its phones with --new-words"
-                if len(problems) < MAX_SUGGESTIONS:
-                    remedy = suggestion(word, self._reserve.words, remedy)
+                known = self._reserve.words if len(problems) < MAX_SUGGESTIONS else ()
+                if near := suggestion(word, known, ""):
+                    remedy += f", or {near}"
                 problems.append(origin.error(f"{quote(word)} is not in the lexicon", remedy))
         raise_all(problems)
         return spoken

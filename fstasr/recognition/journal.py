@@ -11,10 +11,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, BinaryIO, TypeAlias, TypeVar
+from typing import Any, BinaryIO, TypeVar
 
 from fstasr.errors import InputError
-from fstasr.lattice.results import Failure, Phone, Result, Word
+from fstasr.lattice.results import Failure
 from fstasr.output import atomic_write
 from fstasr.recognition.records import from_record, to_record
 from fstasr.recognition.utterances import Recording, Utterance
@@ -26,7 +26,6 @@ logger = logging.getLogger(__name__)
 _FORMAT = "fstasr journal"
 Item = TypeVar("Item")
 Output = TypeVar("Output")
-Decode: TypeAlias = Callable[[Iterable[Utterance]], Iterator[Result | Failure]]
 
 
 def file_key(utterance: Utterance) -> str | None:
@@ -46,8 +45,8 @@ def with_journal(
     path: StrPath,
     settings: str,
     *,
-    key: Callable[[Any], str | None] = file_key,
-    types: Iterable[type] = (Result, Word, Phone),
+    key: Callable[[Item], str | None],
+    types: Iterable[type],
 ) -> Iterator[Output]:
     """Run only the items that the journal lacks, adding to it, and yield everything in order.
 

@@ -1,34 +1,34 @@
 """Decoding recordings and scores with one graph."""
 
-import logging
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from functools import cached_property, partial
 from itertools import chain
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from fstasr.acoustic.matrices import as_log_scores
 from fstasr.acoustic.model import AcousticModel, load_model
 from fstasr.audio.reading import Audio, prepare_pieces
-from fstasr.errors import InputError, quote
+from fstasr.errors import InputError
 from fstasr.graph.graph import Graph
-from fstasr.lattice.results import Failure, Result
+from fstasr.lattice.results import Failure, Phone, Result, Word
+from fstasr.recognition.bandwidth import warn_if_narrow
+from fstasr.recognition.batches import Function, Task, map_utterances
 from fstasr.recognition.endpoints import Endpoints
 from fstasr.recognition.inputs import utterances_in
-from fstasr.recognition.journal import Decode, with_journal
-from fstasr.recognition.parallel import map_in_order
-from fstasr.recognition.parcels import graph_bytes, graph_from, portable
+from fstasr.recognition.parcels import graph_bytes, graph_from
 from fstasr.recognition.recordings import decode_recording, pieces_of
 from fstasr.recognition.searcher import Searcher
 from fstasr.recognition.stream import Stream
-from fstasr.recognition.utterances import Recording, Scores, Utterance, blamed
+from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.search.options import SearchOptions, defaults_for
 from fstasr.types import Floats, StrPath
 
-logger = logging.getLogger(__name__)
+if TYPE_CHECKING:
+    from fstasr.recognition.extender import Extender, Phrases
 
 
 class Recognizer:
@@ -59,6 +59,7 @@ class Recognizer:
         if nbest is not None and nbest < 1:
             raise InputError(f"nbest is {nbest}", "give 1 or more")
         self._graph = graph
+        self._parent: Recognizer | None = None  # the one that this extends, whose model it shares
         filled = SearchOptions(**options).filled_from(defaults_for(graph))
         self._searcher = Searcher(graph, filled, lattices=lattices, nbest=nbest, reject=reject)
         self._num_columns = self._searcher.num_columns
@@ -76,6 +77,38 @@ class Recognizer:
             "reject": reject,
         }
 
+    def extended(
+        self,
+        *,
+        hotwords: "Phrases" = (),
+        hotword_bonus: float = 5.0,
+        slots: Mapping[str, "Phrases"] | None = None,
+        new_words: StrPath | Mapping[str, Any] | None = None,
+        new_word_probability: float = 1e-6,
+        spelling_cost: float | None = None,
+    ) -> "Recognizer":
+        """A recognizer like this one that knows more words. The graph must be extensible.
+
+        Args:
+            hotwords: Words or phrases to favour: a file, a list, or a mapping to weights.
+            hotword_bonus: What each of their words takes off a path's cost, times that weight.
+            slots: The phrases that each slot stands for, given in the same ways.
+            new_words: A lexicon of words to add, and of pronunciations for the two above.
+            new_word_probability: That of each added word that the language model lacks.
+            spelling_cost: With a CTC model, spell out unknown words at this cost a token.
+        """
+        graph = self._extender.extended(
+            hotwords=hotwords,
+            hotword_bonus=hotword_bonus,
+            slots=slots,
+            new_words=new_words,
+            new_word_probability=new_word_probability,
+            spelling_cost=spelling_cost,
+        )
+        recognizer = Recognizer(graph, **self._arguments | {"model": None})
+        recognizer._arguments, recognizer._parent = self._arguments, self
+        return recognizer
+
     def decode(self, source: StrPath | ArrayLike, *, sample_rate: int | None = None) -> Result:
         """Decode a file that holds one utterance, or an array of samples at `sample_rate`."""
         if not isinstance(source, str | PathLike):
@@ -88,7 +121,7 @@ class Recognizer:
         if len(utterances) != 1:
             cause = f"it holds {len(utterances):,} utterances"
             raise InputError(cause, "use decode_batch", path=source)
-        outcome = self._attempt(utterances[0])
+        (outcome,) = map_utterances(self._task(), [(utterances[0], None)])
         if isinstance(outcome, Failure):
             raise outcome.error
         return outcome
@@ -118,7 +151,7 @@ class Recognizer:
             audio=audio,
         )
         if sample_rate is not None:
-            self._warn_if_narrow(sample_rate)
+            warn_if_narrow(sample_rate, self._model, self._narrow_rates)
         return stream
 
     def decode_batch(
@@ -135,51 +168,42 @@ class Recognizer:
         the Dask cluster whose `scheduler` is at that address. Results are added to the file
         `journal`, and those already in it are given again without decoding, and without lattices.
         """
-        if jobs < 1:
-            raise InputError(f"the number of jobs is {jobs}", "give 1 or more")
         paths = [inputs] if isinstance(inputs, str | PathLike) else inputs
-        utterances = self._announced(utterances_in(paths))
-        decode: Decode = partial(map_in_order, self._attempt, jobs=jobs)
-        if scheduler is not None:
-            decode = partial(self._on_cluster, scheduler)
-        if journal is None:
-            return decode(utterances)
-        return with_journal(
-            decode, utterances, journal, f"{self._graph.digest()} {self._arguments}"
+        items = ((utterance, None) for utterance in self._announced(utterances_in(paths)))
+        return map_utterances(self._task(), items, jobs=jobs, scheduler=scheduler, journal=journal)
+
+    def _task(self) -> Task[None, Result]:
+        return Task(
+            function=self._decode_utterance,
+            sample_rate=lambda: self._model.sample_rate,
+            settings=lambda: f"{self._graph.digest()} {self._arguments}",
+            types=(Result, Word, Phone),
+            pack=lambda: partial(_on_worker, graph_bytes(self._graph), self._arguments),
         )
-
-    def _on_cluster(
-        self, scheduler: str, utterances: Iterable[Utterance]
-    ) -> Iterator[Result | Failure]:
-        from fstasr.recognition.cluster import map_on_cluster  # needs Dask
-
-        prepare = partial(_on_worker, graph_bytes(self._graph), self._arguments)
-        parcels = (portable(each, lambda: self._model.sample_rate) for each in utterances)
-        return map_on_cluster(scheduler, prepare, parcels)
 
     def _announced(self, utterances: Iterable[Utterance]) -> Iterator[Utterance]:
         """Pass utterances on, raising here what would otherwise fail every one of them."""
-        ids, acoustics = set(), self._graph.acoustics
+        acoustics = self._graph.acoustics
         for utterance in utterances:
             if isinstance(utterance, Recording) and acoustics and not acoustics.model.is_ctc:
                 _ = self._model
-            if utterance.id in ids:
-                logger.warning(f"more than one utterance is called {quote(utterance.id)}")
-            ids.add(utterance.id)
             yield utterance
 
-    def _attempt(self, utterance: Utterance) -> Result | Failure:
-        if isinstance(utterance, Failure):
-            return utterance
-        try:
-            if isinstance(utterance, Scores):
-                return self._decode_scores(utterance.id, utterance.read())
-            return self._decode_audio(utterance.id, pieces_of(utterance, self._model.sample_rate))
-        except InputError as error:
-            return blamed(utterance, error)
+    def _decode_utterance(self, utterance: Recording | Scores, _: None) -> Result:
+        if isinstance(utterance, Scores):
+            return self._decode_scores(utterance.id, utterance.read())
+        return self._decode_audio(utterance.id, pieces_of(utterance, self._model.sample_rate))
+
+    @cached_property
+    def _extender(self) -> "Extender":
+        from fstasr.recognition.extender import Extender  # which most runs can do without
+
+        return Extender(self._graph)
 
     @cached_property
     def _model(self) -> AcousticModel:
+        if self._parent is not None:
+            return self._parent._model
         if self._graph.acoustics is None:
             raise InputError(
                 "an OpenFst graph reads scores", "give scores, or a model with --model"
@@ -214,18 +238,9 @@ class Recognizer:
 
     def _decode_audio(self, id: str, pieces: Iterator[Audio]) -> Result:
         first = next(pieces)
-        self._warn_if_narrow(first.source_rate)
+        warn_if_narrow(first.source_rate, self._model, self._narrow_rates)
         return decode_recording(id, chain([first], pieces), self._model, self._searcher)
 
-    def _warn_if_narrow(self, rate: int) -> None:
-        highest_hertz = self._model.highest_hertz
-        if rate < 2 * highest_hertz and rate not in self._narrow_rates:
-            self._narrow_rates.add(rate)
-            logger.warning(
-                f"audio sampled at {rate} Hz lacks frequencies that the model uses "
-                f"(up to {highest_hertz:.0f} Hz), so expect many more errors"
-            )
 
-
-def _on_worker(graph: bytes, arguments: dict[str, Any]) -> Callable[[Utterance], Result | Failure]:
-    return Recognizer(graph_from(graph), **arguments)._attempt
+def _on_worker(graph: bytes, arguments: dict[str, Any]) -> Function[None, Result]:
+    return Recognizer(graph_from(graph), **arguments)._decode_utterance

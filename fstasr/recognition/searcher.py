@@ -9,7 +9,7 @@ import numpy as np
 from fstasr.graph.graph import Graph
 from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.results import Outcome, Phone, Result, Word
-from fstasr.recognition.paths import Tagger, words_on
+from fstasr.recognition.paths import Tagger, with_spellings, words_on
 from fstasr.recognition.rejection import SearchBesideLoop, check_rejection
 from fstasr.search.base import Search
 from fstasr.search.flat import FlatSearch
@@ -85,7 +85,7 @@ class Searcher:
         """Finish a search whose first frame was at `start_seconds`."""
         path = search.finish()
         outcome: Outcome = "final" if path.reached_final else "unfinished"
-        found = search.lattice(frame_seconds) if self._lattices else None
+        found = with_spellings(search.lattice(frame_seconds)) if self._lattices else None
         if found is not None:
             lattice = replace(_delayed_lattice(found, start_seconds), id=id, outcome=outcome)
             nbest = tuple(map(self._tagged, lattice.nbest(self._nbest))) if self._nbest else ()

@@ -55,3 +55,8 @@ def test_lookalikes(content, expected, write):
 def test_bad_transcripts(content, message, write):
     with pytest.raises(InputError, match=message):
         read_transcripts(write("t", content))
+
+
+def test_a_rejected_result_has_no_words(write):
+    path = write("h.json", '{"id": "a", "text": "one", "rejected": true}\n')
+    assert read_transcripts(path) == {"a": ""}

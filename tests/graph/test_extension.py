@@ -11,7 +11,6 @@ from hypothesis import strategies as st
 import fstasr
 from fstasr import Lexicon, Recognizer, read_grammar, read_rules
 from fstasr.lm.model import NgramModel, Ngrams
-from fstasr.recognition.extender import Extender
 from tests import toys
 from tests.graph.test_rules_in_graphs import CASCADES
 from tests.toys import UNPRUNED, random_hmms, random_lexicon, random_lm, random_scores, toy_graph
@@ -21,7 +20,7 @@ PAUSES = {"silence_probability": 0.3, "noise_probability": 0.1}
 
 
 def extended(graph, **additions):
-    return Recognizer(Extender(graph).extended(**additions), nbest=5, **UNPRUNED)
+    return Recognizer(graph, nbest=5, **UNPRUNED).extended(**additions)
 
 
 def random_phrases(rng, words, count, longest=3):
@@ -120,14 +119,15 @@ def test_each_occurrence_of_a_hotword_earns_its_bonus_and_a_new_word_is_a_unigra
 
     known = {word: lexicon[word] for word in "ab"}
     graph = toy_graph(lm, known, hmms, extensible=True, **PAUSES | {"noise_probability": 0})
-    extender = Extender(graph)
     new = {"new_words": {"new": lexicon["new"]}, "new_word_probability": 0.2}
-    graph = extender.extended(hotwords=hotwords, hotword_bonus=1.5, **new)
+    new |= {"hotwords": hotwords, "hotword_bonus": 1.5}
     options = UNPRUNED | {"word_penalty": penalty}
-    result = Recognizer(graph, nbest=3, lattice_beam=50, **options).decode_scores(scores)
+    result = (
+        Recognizer(graph, nbest=3, lattice_beam=50, **options).extended(**new).decode_scores(scores)
+    )
     best = sorted(costs.values())[: len(result.nbest)]
     assert [each.cost for each in result.nbest] == pytest.approx(best, abs=3e-3)
-    for each in Recognizer(graph, **options).decode_scores(scores), *result.nbest:
+    for each in Recognizer(graph, **options).extended(**new).decode_scores(scores), *result.nbest:
         assert each.cost == pytest.approx(costs[tuple(each.text.split())], abs=3e-3)
 
 
@@ -178,6 +178,6 @@ def test_words_can_be_added_in_steps_and_the_graph_saved_between_them(tmp_path_f
     graph = toy_graph(random_lm(rng, ["a", "b", "<name>"], 2), lexicon, hmms, slots=["name"])
     first, second = {"slots": {"name": ["x y", "y"]}}, {"hotwords": ["a x", "b"]}
     scores = random_scores(rng, 8)
-    Extender(graph).extended(**first).save(path)
+    extended(graph, **first)._graph.save(path)
     in_steps = extended(fstasr.load_graph(path), **second).decode_scores(scores)
     assert_same_lists(in_steps, extended(graph, **first, **second).decode_scores(scores))
