@@ -64,7 +64,8 @@ def advance(
                 if tally.exits_due:
                     set_cutoffs(frontier, pool, network, source, grammar, peek, settings, row)
             elif tally.is_ending:
-                peek.cutoffs[:] = t.INFINITY
+                peek.cutoffs[:] = -t.INFINITY  # no token is to come
+                peek.cutoffs[-1] = t.INFINITY
             elif tally.exits_due:
                 return
         known_nodes = network.sizes[0].nodes

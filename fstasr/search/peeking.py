@@ -25,7 +25,7 @@ moves every path on to a blank, where it can then stay at no cost but the blank'
 class Peek(NamedTuple):
     next_columns: Ints
     """For each state of the graph, the column that it reads next. If that may be any of several,
-    it is one more than the last column."""
+    or the scores may end there, it is one more than the last column."""
     cutoffs: Floats
     """By those columns, the cost below which a path may leave its HMM in this frame."""
     blank: int
@@ -47,7 +47,7 @@ class Peek(NamedTuple):
 
 @kernel
 def _next_columns(source: Source, several: int) -> Ints:
-    columns = np.full(len(source.final_costs), -1, np.int32)
+    columns = np.where(source.final_costs < t.INFINITY, several, -1).astype(np.int32)
     changed = True
     while changed:  # once more for each epsilon arc in a row
         changed = False
