@@ -13,6 +13,7 @@ import numpy as np
 import fstasr
 from benchmarks.common import data_folder, header, librispeech, row
 from benchmarks.simulated_ctc import TOKENS, simulated_scores
+from fstasr.textfile import read_text
 
 ADDED = 1000
 COMMON = 10_000
@@ -23,10 +24,10 @@ REPEATS = 9
 def main(split: str = "test") -> None:
     entries = librispeech(split)[::2]
     texts = {entry.id: (entry.text or "").lower() for entry in entries}
-    paths = {entry.id: entry.path for entry in entries}
+    paths = {entry.id: str(entry.path) for entry in entries}
     lexicon, en_us = fstasr.read_lexicon("en-us"), fstasr.read_lm("en-us")
-    books = sorted((data_folder() / "text").glob("*.txt"))
-    counts = Counter(word for book in books for word in book.read_text("utf-8").split())
+    books = sorted((data_folder() / "text").iterdir())
+    counts = Counter(word for book in books for word in read_text(book).split())
     common = {word for word, _ in counts.most_common(COMMON)}
     small = fstasr.train_lm(books, order=3, vocabulary=common)
 

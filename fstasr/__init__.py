@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from fstasr.errors import BudgetError as BudgetError
     from fstasr.errors import FstasrError as FstasrError
     from fstasr.errors import InputError as InputError
+    from fstasr.estimation.forest import Trees as Trees
+    from fstasr.estimation.forest import load_trees as load_trees
     from fstasr.evaluation.significance import Difference as Difference
     from fstasr.evaluation.significance import Trials as Trials
     from fstasr.evaluation.word_errors import ErrorReport as ErrorReport
@@ -59,6 +61,8 @@ if TYPE_CHECKING:
     from fstasr.lm.perplexity import PerplexityReport as PerplexityReport
     from fstasr.lm.pruning import prune_lm as prune_lm
     from fstasr.lm.training import train_lm as train_lm
+    from fstasr.pronunciation.corpus import PhoneCorpus as PhoneCorpus
+    from fstasr.pronunciation.transcribing import phone_corpus as phone_corpus
     from fstasr.recognition.aligner import Aligner as Aligner
     from fstasr.recognition.alignment import Alignment as Alignment
     from fstasr.recognition.alignment import Mismatch as Mismatch
@@ -86,6 +90,7 @@ if TYPE_CHECKING:
 _EXPORTS = {
     "acoustic.model": ["AcousticModel", "load_model"],
     "errors": ["BudgetError", "FstasrError", "InputError"],
+    "estimation.forest": ["Trees", "load_trees"],
     "evaluation.significance": ["Difference", "Trials"],
     "evaluation.word_errors": ["ErrorReport", "score"],
     "fst.equivalence": ["Comparison"],
@@ -112,6 +117,8 @@ _EXPORTS = {
     "lm.perplexity": ["PerplexityReport"],
     "lm.pruning": ["prune_lm"],
     "lm.training": ["train_lm"],
+    "pronunciation.corpus": ["PhoneCorpus"],
+    "pronunciation.transcribing": ["phone_corpus"],
     "recognition.aligner": ["Aligner"],
     "recognition.alignment": ["Alignment", "Mismatch"],
     "recognition.endpoints": ["Endpoints"],

@@ -10,9 +10,9 @@ from typing import Annotated
 from cyclopts import Group, Parameter
 
 from fstasr.cli.output import Output
-from fstasr.cli.progress import with_progress
 from fstasr.errors import InputError
 from fstasr.lattice.results import Failure, Result
+from fstasr.progress import with_progress
 from fstasr.recognition.journal import discard
 from fstasr.textfile import is_file
 

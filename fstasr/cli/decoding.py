@@ -86,7 +86,8 @@ def transcribe(
     _check_some_exist(inputs)
     model = load_model(sources.model) if sources.tokens is None else None
     arguments: dict[str, Any] = asdict(vocabulary.preparing(sources))
-    graph = compile_graph(**arguments | {"model": model or sources.model}, cache=True)
+    arguments["model"] = model or sources.model
+    graph = compile_graph(**arguments, cache=True)
     return decoding.run(decoding.recognizer(graph, model, vocabulary), inputs, batching, output)
 
 

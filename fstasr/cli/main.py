@@ -36,6 +36,7 @@ for _name, _target, _summary in [
     ("fst", "fst:app", "Inspect, draw, compose and export transducers."),
     ("lattice", "lattice:app", "Search, rescore, combine and convert lattices."),
     ("lm", "lm:app", "Work with n-gram language models."),
+    ("learn", "learn:app", "Learn pronunciations from speech or from a dictionary."),
 ]:
     app.command(f"fstasr.cli.{_target}", name=_name, help=_summary)
 

@@ -18,7 +18,8 @@ class _SourceFiles:
     lexicon: str | None = None
     """A pronouncing dictionary. By default en-us, or with --tokens, the words' spellings."""
     rules: tuple[str, ...] = ()
-    """A phonological rule file. Given more than once, the files apply in order."""
+    """A phonological rule file. Given more than once, the files apply in order. Or else
+    phone trees, from learn trees."""
     model: str = EN_US
     """An acoustic model."""
     tokens: str | None = None

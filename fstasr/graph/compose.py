@@ -36,7 +36,7 @@ from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.matching import match_phone
 from fstasr.lexicon.transducer import BOUNDARY_SYMBOL, FIRST_PHONE, lexicon_fst
 from fstasr.lm.model import NgramModel
-from fstasr.rules.model import Rules
+from fstasr.rules.rewriter import Rewriter
 
 logger = logging.getLogger(__name__)
 
@@ -46,7 +46,7 @@ SILENCE, SEPARATOR = "<sil>", "<separator>"
 def build_graph(
     language: Grammar | NgramModel,
     lexicon: Lexicon,
-    rules: Rules | None,
+    rules: Rewriter | None,
     hmms: HmmSet,
     model: ModelIdentity,
     options: CompileOptions,
@@ -87,7 +87,7 @@ def build_graph(
 
 
 def check_phones(
-    spoken: Spoken, lexicon: Lexicon, rules: Rules | None, hmms: HmmSet, options: CompileOptions
+    spoken: Spoken, lexicon: Lexicon, rules: Rewriter | None, hmms: HmmSet, options: CompileOptions
 ) -> None:
     """Raise and warn as compiling would, for a G in which any word may follow any other."""
     stages = Stages(options.max_arcs, level=logging.DEBUG)
@@ -103,7 +103,7 @@ class _Composer:
         self,
         spoken: Spoken,
         lexicon: Lexicon,
-        rules: Rules | None,
+        rules: Rewriter | None,
         hmms: HmmSet,
         options: CompileOptions,
         stages: Stages,
@@ -236,7 +236,7 @@ class _Composer:
         lg = to_pynini(self.stages.done("LG", compose(lexicon, g)))
         return lg if deterministic is None else optimise.determinise(lg)
 
-    def _under_rules(self, rules: Rules, lower: ArrayFst) -> tuple[ArrayFst, Sequence[str]]:
+    def _under_rules(self, rules: Rewriter, lower: ArrayFst) -> tuple[ArrayFst, Sequence[str]]:
         """R composed with a transducer over L's input, and the symbols that the result reads."""
         r = rules_fst(rules, self.vocabulary, max_arcs=self.options.max_arcs)
         self.stages.done("R", r.fst)

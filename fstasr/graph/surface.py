@@ -15,12 +15,12 @@ from fstasr.graph.vocabulary import Spoken, Vocabulary
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.matching import match_phone
 from fstasr.lexicon.transducer import BOUNDARY, BOUNDARY_SYMBOL, FIRST_PHONE
-from fstasr.rules.model import Rules
+from fstasr.rules.rewriter import Rewriter
 from fstasr.types import Ints, StrPath
 
 
 def match_phones(
-    phones: Iterable[str], hmms: HmmSet, spoken: Spoken, lexicon: Lexicon, rules: Rules | None
+    phones: Iterable[str], hmms: HmmSet, spoken: Spoken, lexicon: Lexicon, rules: Rewriter | None
 ) -> dict[str, str]:
     """The model's name for each phone. One that it lacks is traced to a word or to a rule."""
     matches = {phone: match_phone(phone, hmms.phones) or "" for phone in phones}
@@ -45,7 +45,7 @@ def match_phones(
     return matches
 
 
-def rules_fst(rules: Rules, vocabulary: Vocabulary, *, max_arcs: int) -> Transducer:
+def rules_fst(rules: Rewriter, vocabulary: Vocabulary, *, max_arcs: int) -> Transducer:
     """R, from surface phones to L's input, with the same layout of labels on both tapes.
 
     A filler interrupts the rules: each stretch of words between fillers is an input of its own.

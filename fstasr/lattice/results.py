@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 Outcome: TypeAlias = Literal["final", "pruned", "no path", "unfinished"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Phone:
     """A phone, with its times in seconds."""
 
@@ -20,7 +20,7 @@ class Phone:
     end: float
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Word:
     """A word, with its times in seconds."""
 

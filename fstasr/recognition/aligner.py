@@ -138,7 +138,7 @@ class Aligner:
         if its file, its text or the pronunciations of its words have changed.
         """
         paths = [manifests] if isinstance(manifests, str | PathLike) else manifests
-        rows = [row for path in paths for row in _rows(path)]
+        rows = [row for path in paths for row in manifest_rows(path)]
         return map_utterances(self._task(), rows, jobs=jobs, scheduler=scheduler, journal=journal)
 
     def align_file(self, path: StrPath, transcript: Transcript) -> Alignment:
@@ -151,6 +151,9 @@ class Aligner:
         if isinstance(outcome, Failure):
             raise outcome.error
         return outcome
+
+    def align_utterance(self, utterance: Recording | Scores, text: str) -> Alignment:
+        return self._align_tokens(utterance, self._tokeniser.tokens(text))
 
     def _task(self) -> Task[Transcript, Alignment]:
         return Task(
@@ -180,6 +183,9 @@ class Aligner:
             )
         except InputError as error:  # the recording is not to blame
             return Failure(utterance.id, error)
+        return self._align_tokens(utterance, tokens)
+
+    def _align_tokens(self, utterance: Recording | Scores, tokens: list[Token]) -> Alignment:
         if isinstance(utterance, Scores):
             return self._align_scores(utterance.id, utterance.read(), tokens)
         audio = utterance.read(sample_rate=self._scorer().sample_rate)
@@ -220,7 +226,7 @@ class Aligner:
         return _checked(alignment_on(search.finish(), graph, id, seconds), graph)
 
 
-def _rows(manifest: StrPath) -> Iterator[tuple[Utterance, Transcript]]:
+def manifest_rows(manifest: StrPath) -> Iterator[tuple[Utterance, Transcript]]:
     entries = read_manifest(manifest)
     if entries[0].text is None:
         remedy = 'name the column of transcripts "text"'

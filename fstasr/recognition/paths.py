@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def words_on(path: Path, graph: Graph, frame_seconds: float) -> tuple[Word, ...]
             _spelling(p.phone for p in phones) if word == SPELLED else word,
             phones[0].start,
             phones[-1].end,
-            tuple(phones),
+            phones,
         )
         for word, phones in zip(words, spoken, strict=False)  # a partial path may lack either
     )
@@ -62,16 +62,15 @@ def _spelling(tokens: Iterable[str]) -> str:
 
 def _phones_by_word(
     path: Path, units: Ints, acoustics: Acoustics, frame_seconds: float
-) -> list[list[Phone]]:
+) -> list[tuple[Phone, ...]]:
     emitting = units != EPSILON
-    times = [0.0, *(round(end * frame_seconds, 6) for end in path.end_frames[emitting].tolist())]
-    words: list[list[Phone]] = [[]]
-    for index, (_, phone, ends_word) in enumerate(acoustics.units[units[emitting]].tolist()):
-        if phone < acoustics.first_filler:
-            words[-1].append(Phone(acoustics.phones[phone], times[index], times[index + 1]))
-            if ends_word:
-                words.append([])
-    return words if words[-1] else words[:-1]
+    times = np.round(np.append(0, path.end_frames[emitting]) * frame_seconds, 6)
+    heard = acoustics.units[units[emitting]]
+    spoken = np.flatnonzero(heard["phone"] < acoustics.first_filler)
+    names = map(acoustics.phones.__getitem__, heard["phone"][spoken].tolist())
+    phones = tuple(map(Phone, names, times[spoken].tolist(), times[spoken + 1].tolist()))
+    edges = [0, *(np.flatnonzero(heard["ends_word"][spoken]) + 1).tolist(), len(phones)]
+    return [phones[start:end] for start, end in pairwise(edges) if start < end]
 
 
 class Tagger:

@@ -105,7 +105,8 @@ class Recognizer:
             new_word_probability=new_word_probability,
             spelling_cost=spelling_cost,
         )
-        recognizer = Recognizer(graph, **self._arguments | {"model": None})
+        arguments: dict[str, Any] = self._arguments | {"model": None}
+        recognizer = Recognizer(graph, **arguments)
         recognizer._arguments, recognizer._parent = self._arguments, self
         return recognizer
 

@@ -12,6 +12,8 @@ from fstasr.acoustic.model import AcousticModel, load_model
 from fstasr.acoustic.tokens import Tokens, read_tokens
 from fstasr.builtin import EN_US, Kind, locate
 from fstasr.errors import InputError, raise_all
+from fstasr.estimation.forest import FORMAT as TREES
+from fstasr.estimation.forest import Trees, load_trees
 from fstasr.graph.acoustics import ModelIdentity
 from fstasr.graph.graph import Graph
 from fstasr.graph.hmms import HmmSet
@@ -25,11 +27,12 @@ if TYPE_CHECKING:
     from fstasr.grammar.model import Grammar
     from fstasr.lm.model import NgramModel
     from fstasr.rules.model import Rules
+    from fstasr.rules.tree_rules import TreeRules
 
 GrammarSource: TypeAlias = "StrPath | Grammar | None"
 LmSource: TypeAlias = "StrPath | NgramModel | None"
 LexiconSource: TypeAlias = StrPath | Mapping[str, Any] | None
-RulesSource: TypeAlias = "StrPath | Sequence[StrPath] | Rules | None"
+RulesSource: TypeAlias = "StrPath | Sequence[StrPath] | Rules | Trees | None"
 ModelSource: TypeAlias = StrPath | AcousticModel
 TokensSource: TypeAlias = StrPath | Sequence[str] | None
 
@@ -139,11 +142,23 @@ class Sources:
             bad_lines += problems
         return lexicon
 
-    def rules(self) -> "Rules | None":
-        if paths := _rule_paths(self._rules):
+    def rules(self) -> "Rules | TreeRules | None":
+        paths = _rule_paths(self._rules)
+        saved = [path for path in paths if is_file(path) and TREES.matches(path)]
+        if saved or isinstance(self._rules, Trees):
+            from fstasr.rules.tree_rules import TreeRules
+
+            if len(paths) > 1:
+                remedy = "expand the lexicon by the rules first, with rules expand"
+                raise InputError("trees cannot be joined with other rules", remedy, path=saved[0])
+            if isinstance(self._rules, Trees):
+                return TreeRules(self._rules)
+            return TreeRules(load_trees(saved[0]), saved[0])
+        if paths:
             from fstasr.rules.files import read_rules
 
             return read_rules(*paths)
+        assert not isinstance(self._rules, Trees)
         return None if isinstance(self._rules, str | PathLike | Sequence) else self._rules
 
     def model(self) -> AcousticModel:

@@ -32,7 +32,7 @@ from fstasr.graph.vocabulary import Vocabulary
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.transducer import BOUNDARY, BOUNDARY_SYMBOL, FIRST_PHONE, Entry
 from fstasr.recognition.spelling import Token
-from fstasr.rules.model import Rules
+from fstasr.rules.rewriter import Rewriter
 
 GARBAGE = "<any sound>"
 SKIP_COST = 1.0
@@ -45,7 +45,7 @@ class TranscriptCompiler:
     def __init__(
         self,
         lexicon: Lexicon | Tokens,
-        rules: Rules | None,
+        rules: Rewriter | None,
         hmms: HmmSet,
         model: ModelIdentity,
         options: CompileOptions,

@@ -14,6 +14,7 @@ from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.matching import look_up
 from fstasr.lm.model import END, START
 from fstasr.recognition import sources as s
+from fstasr.rules.model import Rules
 
 logger = logging.getLogger(__name__)
 
@@ -53,7 +54,7 @@ def check(
         dictionary = attempt(lambda: sources.lexicon(language, bad_lines=errors))
     for warning in parsed.check().warnings if parsed is not None else ():
         logger.warning(str(warning).splitlines()[0])
-    for path, line, failure in (attempt(cascade.test) or ()) if cascade is not None else ():
+    for path, line, failure in (attempt(cascade.test) or ()) if isinstance(cascade, Rules) else ():
         if failure:
             errors.append(InputError(failure, "fix the rule or its test", path=path, line=line))
     if not dictionary:
@@ -67,7 +68,7 @@ def check(
     if spoken and sounds is not None and (cascade is not None or not rules):
         hmms = sounds[1]()
         attempt(lambda: check_phones(spoken, dictionary, cascade, hmms, sources.options))
-    if spoken and cascade is not None:
+    if spoken and isinstance(cascade, Rules):
         with suppress(InputError):  # a phone outside the rules' inventory has been reported
             for rule in cascade.unused(Lexicon(spoken)):
                 logger.warning(f"{rule.path}:{rule.line}: rule {quote(rule.name)} never fires")

@@ -1,0 +1,82 @@
+"""A set of named trees, and its file."""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias, get_args
+
+import numpy as np
+
+from fstasr.container import Contents, Format
+from fstasr.estimation.trees import Question, Tree
+from fstasr.types import StrPath
+
+FORMAT = Format("trees", version=1, remedy="make them with fstasr learn")
+Unit: TypeAlias = Literal["phone", "syllable", "word", "letter"]
+MAX_CELLS = 1 << 28
+"""Of nodes times outcomes, in one tree."""
+_COUNT = np.dtype([("node", "<u4"), ("outcome", "<u4"), ("count", "<f8")])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Trees(Mapping[str, Tree]):
+    """A tree for each phone, syllable, word or letter. An outcome is phones with spaces between."""
+
+    unit: Unit
+    trees: Mapping[str, Tree]
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """All else that using them takes, as JSON values."""
+
+    def __getitem__(self, name: str) -> Tree:
+        return self.trees[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.trees)
+
+    def __len__(self) -> int:
+        return len(self.trees)
+
+    def __repr__(self) -> str:
+        leaves = sum(len(tree.questions) + 1 for tree in self.values()) // 2
+        return f"<Trees for {len(self):,} {self.unit}s, with {leaves:,} leaves>"
+
+    def save(self, path: StrPath) -> None:
+        records = {}
+        arrays: dict[str, Any] = {}
+        for index, (name, tree) in enumerate(self.items()):
+            asked = [q and (q.attribute, sorted(q.values), q.threshold) for q in tree.questions]
+            records[name] = tree.outcomes, asked, tree.smoothing
+            counts = np.zeros(np.count_nonzero(tree.counts), _COUNT)
+            counts["node"], counts["outcome"] = np.nonzero(tree.counts)
+            counts["count"] = tree.counts[tree.counts != 0]
+            arrays |= {f"{index}.yes": tree.yes.astype("<u4"), f"{index}.counts": counts}
+        FORMAT.write(path, {"unit": self.unit, "settings": self.settings, "trees": records}, arrays)
+
+
+def load_trees(path: StrPath) -> Trees:
+    """Open a file that `Trees.save` wrote."""
+    with FORMAT.open(path) as contents:
+        unit, records = contents.metadata["unit"], contents.metadata["trees"]
+        if unit not in get_args(Unit):
+            raise ValueError("their unit is unknown")
+        trees = {name: _tree(contents, n, *records[name]) for n, name in enumerate(records)}
+        return Trees(unit, trees, dict(contents.metadata["settings"]))
+
+
+def _tree(contents: Contents, index: int, outcomes: Any, asked: Any, smoothing: Any) -> Tree:
+    questions = tuple(q and Question(str(q[0]), frozenset(q[1]), float(q[2])) for q in asked)
+    yes = contents.array(f"{index}.yes", "<u4").astype(np.int64)
+    records, inner = contents.array(f"{index}.counts", _COUNT), np.flatnonzero(yes)
+    is_tree = (
+        [question is not None for question in questions] == (yes > 0).tolist()
+        and np.array_equal(np.sort(yes[inner]), np.arange(1, len(yes), 2))
+        and len(yes) % 2 == 1
+        and (yes[inner] > inner).all()
+    )
+    if not is_tree or len(yes) * len(outcomes) > MAX_CELLS:
+        raise ValueError("its nodes do not form a tree")
+    counts = np.zeros((len(yes), len(outcomes)))
+    counts[records["node"], records["outcome"]] = records["count"]
+    if not (0 < counts[0].sum() <= counts.sum() < math.inf and min(counts.min(), smoothing) >= 0):
+        raise ValueError("a count is not a count")
+    return Tree(tuple(map(str, outcomes)), questions, yes, counts, float(smoothing))

@@ -1,0 +1,45 @@
+"""Recognising phones with no lexicon: a word for each phone, under a phone bigram."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from fstasr.acoustic.model import AcousticModel
+from fstasr.graph.acoustics import ModelIdentity
+from fstasr.graph.compose import build_graph
+from fstasr.graph.hmms import HmmSet, Position
+from fstasr.graph.options import CompileOptions
+from fstasr.lexicon.dictionary import Lexicon
+from fstasr.lm.training import train_lm
+from fstasr.recognition.recognizer import Recognizer
+
+ACOUSTIC_SCALE = 0.3
+PHONE_PENALTY = 1.0
+BEAM = 10.0
+
+
+def speech_phones(hmms: HmmSet) -> list[str]:
+    """A model's phones, but for those of pauses and noises."""
+    return [phone for phone in hmms.phones if phone not in (hmms.silence, *hmms.noises.values())]
+
+
+def phone_recognizer(model: AcousticModel, sentences: Iterable[Sequence[str]]) -> Recognizer:
+    """One whose words are the model's phones, with a bigram of some sentences of them."""
+    hmms = model.hmms()
+    phones = speech_phones(hmms)
+    # Where words begin is not known, so every phone gets the HMM that it has within a word.
+    within = np.broadcast_to(hmms.hmm_in_context[Position.INTERNAL], hmms.hmm_in_context.shape)
+    names = {phone: str(number) for number, phone in enumerate(phones)}  # a phone may be <s>
+    texts = [" ".join(names[phone] for phone in each if phone in names) for each in sentences]
+    graph = build_graph(
+        train_lm(texts, order=2, smoothing="witten-bell", vocabulary=names.values()),
+        Lexicon({name: [[phone]] for phone, name in names.items()}),
+        None,
+        replace(hmms, hmm_in_context=within),
+        ModelIdentity(model.name, model.digest, model.frame_seconds),
+        CompileOptions(compose="ahead"),
+    )
+    return Recognizer(
+        graph, model=model, acoustic_scale=ACOUSTIC_SCALE, word_penalty=PHONE_PENALTY, beam=BEAM
+    )
