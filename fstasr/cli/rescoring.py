@@ -5,11 +5,13 @@ import importlib
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 from cyclopts import Group, Parameter
 
+from fstasr.builtin import EN_US
 from fstasr.cli.lattice_batch import Batch
 from fstasr.cli.output import Output
 from fstasr.cli.weights import OWN_WEIGHTS, WeightOptions
@@ -20,9 +22,12 @@ from fstasr.lattice.lattice import LM, Lattice
 from fstasr.lattice.results import Result
 from fstasr.rescore import searches
 from fstasr.rescore.language import lm_source
-from fstasr.rescore.sources import MarkovSource, SentenceSource, Source, as_source
+from fstasr.rescore.sources import LatticeSource, MarkovSource, SentenceSource, Source, as_source
 from fstasr.rescore.tuning import tune_weights
 from fstasr.textfile import is_file
+
+if TYPE_CHECKING:
+    from fstasr.pronunciation.dynamic_source import TreeSource
 
 _Repeatable: TypeAlias = Annotated[tuple[str, ...], Parameter(consume_multiple=False)]
 
@@ -38,10 +43,38 @@ class Rescoring(searches.RescoreOptions):
     source: _Repeatable = ()
     """MODULE:OBJECT or NAME=MODULE:OBJECT: Python code to import and run, either a function from
     words to a natural log probability or a knowledge source. Repeatable."""
+    trees: _Repeatable = ()
+    """Pronunciation trees from `learn trees`. They give the cost `trees`, of weight 0.5, or as
+    NAME=FILE one of that name. Repeatable."""
+    audio: Annotated[tuple[Path, ...], Parameter(consume_multiple=False)] = ()
+    """For --trees: a manifest, recording or folder that the lattices were made from. Repeatable."""
+    lexicon: str = EN_US
+    """For --trees: the baseforms that they were learned with."""
+    static: str | None = None
+    """For --trees: the lexicon of the first pass, if it was another, such as a learned one."""
+    model: str = EN_US
+    """For --trees: the acoustic model of the first pass."""
+    trees_lm: str | None = None
+    """For --trees that ask about predictability: the n-gram model that they were learned with."""
     words: Path | None = None
     """The symbol table of Kaldi and OpenFst files."""
     jobs: Annotated[int, Parameter(alias="-j")] = 1
     """How many lattices to rescore at once."""
+
+    @cached_property
+    def tree_sources(self) -> "list[TreeSource]":
+        if bool(self.trees) != bool(self.audio):
+            raise InputError("--trees and --audio go together", "give both, or neither")
+        if not self.trees:
+            return []
+        from fstasr.pronunciation.dynamic_source import TREES, TreeSource
+
+        source = partial(
+            TreeSource, lexicon=self.lexicon, static=self.static, model=self.model, lm=self.trees_lm
+        )
+        return [
+            source(path, self.audio, name=name or TREES) for name, path in map(_named, self.trees)
+        ]
 
     def batch(self, files: Sequence[Path], weighting: WeightOptions) -> Batch:
         """The lattices, rescored as they are read."""
@@ -53,10 +86,12 @@ class Rescoring(searches.RescoreOptions):
             for name, path in map(_named, texts):
                 sources.append(lm_source(path, name=name or LM, reverse=reverse))
         self.stages(sources)  # a fault here is the command's, not that of each lattice
+        everything: list[Source | LatticeSource] = [*sources, *self.tree_sources]
+        searches.check_names([source.name for source in everything])
         options = {f.name: getattr(self, f.name) for f in fields(searches.RescoreOptions)}
 
         def rescored(lattice: Lattice) -> Lattice:
-            return searches.rescore_lattice(lattice, *sources, weights=batch.weights, **options)
+            return searches.rescore_lattice(lattice, *everything, weights=batch.weights, **options)
 
         batch.prepare(rescored, jobs=self.jobs)
         return batch
@@ -68,6 +103,7 @@ _NO_SOURCES = Rescoring()
 def rescore(
     *files: Path,
     lattices: Path | None = None,
+    variants: Path | None = None,
     rescoring: Rescoring = _NO_SOURCES,
     weighting: WeightOptions = OWN_WEIGHTS,
     output: Output = Output(),
@@ -77,18 +113,28 @@ def rescore(
     Args:
         files: Lattices in any format, or folders of them.
         lattices: A folder to write each rescored lattice to.
+        variants: A folder to write a transducer to for each result, from its words to the phones
+            that the first --trees allow.
     """
-    if not (rescoring.lm or rescoring.reverse_lm or rescoring.source):
-        raise InputError("there is nothing to rescore with", "give --lm, --reverse-lm or --source")
+    if not (rescoring.lm or rescoring.reverse_lm or rescoring.source or rescoring.trees):
+        remedy = "give --lm, --reverse-lm, --trees or --source"
+        raise InputError("there is nothing to rescore with", remedy)
+    if variants is not None and not rescoring.trees:
+        raise InputError("--variants come from trees", "give --trees")
     batch, written = rescoring.batch(files, weighting), set()
 
     def best(lattice: Lattice) -> Result:
-        if lattices is not None:
+        if lattices or variants:
             if lattice.id in written:
                 raise InputError(f"two lattices have the id {quote(lattice.id)}", "leave one out")
             written.add(lattice.id)
+        if lattices is not None:
             lattice.save(path_in(lattices, lattice.id))
-        return lattice.best(weights=batch.weights)
+        result = lattice.best(weights=batch.weights)
+        if variants is not None:
+            transducer = rescoring.tree_sources[0].transducer(result)
+            transducer.export(path_in(variants, lattice.id, ".fst"), tables=False)
+        return result
 
     return output.report(batch.outcomes(best))
 

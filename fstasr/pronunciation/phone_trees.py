@@ -46,6 +46,15 @@ def tree_of(samples: Sequence[tuple[Row, str]], *, seed: int = 0) -> Tree:
     return grow_tree(columns, [outcome for _, outcome in samples], seed=seed)
 
 
+def tree_settings(phones: Phones, min_probability: float, scale: Scale) -> dict[str, object]:
+    """What is saved with trees, to say how they are used."""
+    if not 0 <= min_probability <= 1:
+        raise InputError(f"the least probability is {min_probability}", "give one from 0 to 1")
+    if scale not in ("sum", "max"):
+        raise InputError(f"the scale is {scale!r}", "give sum or max")
+    return {"phones": phones, "min_probability": min_probability, "scale": scale}
+
+
 def learn_phone_trees(
     corpus: PhoneCorpus,
     *,
@@ -63,13 +72,9 @@ def learn_phone_trees(
         scale: Whether the sum or the highest of the probabilities that are left is made 1.
         seed: For cross-validation.
     """
-    if not 0 <= min_probability <= 1:
-        raise InputError(f"the least probability is {min_probability}", "give one from 0 to 1")
-    if scale not in ("sum", "max"):
-        raise InputError(f"the scale is {scale!r}", "give sum or max")
+    settings = tree_settings(corpus.phonetics.phones, min_probability, scale)
     samples = defaultdict(list)
     for phone, row, outcome in phone_samples(corpus, coupled=coupled):
         samples[phone].append((row, outcome))
     trees = {phone: tree_of(samples[phone], seed=seed) for phone in sorted(samples)}
-    settings = {"phones": corpus.phonetics.phones, "min_probability": min_probability}
-    return Trees("phone", trees, settings | {"scale": scale})
+    return Trees("phone", trees, settings)

@@ -12,7 +12,7 @@ from fstasr.lattice.weights import Weights
 from fstasr.rescore.dynamic import Stateful, split
 from fstasr.rescore.hypotheses import Hypotheses
 from fstasr.rescore.neighbours import Moves, neighbours
-from fstasr.rescore.sources import LogProb, Source, as_source
+from fstasr.rescore.sources import LatticeSource, LogProb, Source, as_source
 
 Search: TypeAlias = Literal["dp", "nbest", "local"]
 
@@ -25,8 +25,9 @@ class RescoreOptions:
     """dp is exact, but takes only n-grams and Markov sources. nbest scores the best word strings.
     local improves the best path a move at a time. By default it is dp for the sources that allow
     it, and then nbest for the rest."""
-    beam: float = math.inf
-    """Drop paths that cost this much more than the best. Narrower is faster, and risks more."""
+    beam: float | None = None
+    """Drop paths that cost this much more than the best. Narrower is faster, and risks more. By
+    default it is 4 with pronunciation trees, and otherwise inf."""
     hypotheses: int = 100
     """How many word strings nbest scores, and local at most in each step."""
     moves: Moves = "six"
@@ -38,7 +39,7 @@ class RescoreOptions:
             if (value := getattr(self, name)) not in choices:
                 remedy = f"choose from {quote_some(list(filter(None, choices)))}"
                 raise InputError(f"{name} cannot be {quote(str(value))}", remedy)
-        if not self.beam >= 0:
+        if self.beam is not None and not self.beam >= 0:
             raise InputError(f"the beam is {self.beam}", "give 0 or more, such as 8")
         if not 1 <= self.hypotheses <= MAX_NBEST:
             cause = f"cannot score {self.hypotheses:,} hypotheses"
@@ -46,12 +47,7 @@ class RescoreOptions:
 
     def stages(self, sources: Sequence[Source]) -> tuple[list[Stateful], list[Source]]:
         """The sources for dynamic programming, and those that are to see whole hypotheses."""
-        names = [source.name for source in sources]
-        if repeated := sorted({name for name in names if names.count(name) > 1}):
-            raise InputError(f"two sources are named {quote_some(repeated)}", "name them apart")
-        if counts := [name for name in names if name in (WORDS, FILLERS)]:
-            cause = f"every lattice has a count named {quote(counts[0])}"
-            raise InputError(cause, "give the source another name")
+        check_names([source.name for source in sources])
         if self.search in ("nbest", "local"):
             return [], list(sources)
         rest: list[Source] = [source for source in sources if not isinstance(source, Stateful)]
@@ -61,12 +57,21 @@ class RescoreOptions:
         return [source for source in sources if isinstance(source, Stateful)], rest
 
 
+def check_names(names: Sequence[str]) -> None:
+    """Those of the sources of one pass."""
+    if repeated := sorted({name for name in names if names.count(name) > 1}):
+        raise InputError(f"two sources are named {quote_some(repeated)}", "name them apart")
+    if counts := [name for name in names if name in (WORDS, FILLERS)]:
+        cause = f"every lattice has a count named {quote(counts[0])}"
+        raise InputError(cause, "give the source another name")
+
+
 def rescore_lattice(
     lattice: Lattice,
-    *sources: Source | LogProb,
+    *sources: Source | LatticeSource | LogProb,
     weights: Weights | Mapping[str, float] | None = None,
     search: Search | None = None,
-    beam: float = RescoreOptions.beam,
+    beam: float | None = None,
     hypotheses: int = RescoreOptions.hypotheses,
     moves: Moves = RescoreOptions.moves,
 ) -> Lattice:
@@ -76,15 +81,21 @@ def rescore_lattice(
         lattice: Its own weights say which paths are worth scoring.
         sources: Knowledge sources, or functions from a list of words to a natural log probability.
         weights: For the result, and for choosing among scored paths. Other costs keep the weights
-            that they have, and a new one has 1.
+            that they have, and a new one has 1, or for trees their source's.
         search: "dp", "nbest" or "local". By default, "dp" for the sources that allow it and then
             "nbest" for the rest.
-        beam: Drop paths that cost this much more than the best.
+        beam: Drop paths that cost this much more than the best. By default it is 4 with
+            pronunciation trees, and otherwise infinite.
         hypotheses: How many word strings "nbest" scores, and "local" at most in each step.
         moves: For "local": "three", "six" or "all".
     """
     options = RescoreOptions(search=search, beam=beam, hypotheses=hypotheses, moves=moves)
-    stateful, whole = options.stages(list(map(as_source, sources)))
+    made = [s.for_lattice(lattice) if isinstance(s, LatticeSource) else s for s in sources]
+    stateful, whole = options.stages(list(map(as_source, made)))
+    if defaults := {s.name: s.weight for s in sources if isinstance(s, LatticeSource)}:
+        lattice = lattice.reweighted({**defaults, **lattice.weights})
+    if beam is None:
+        beam = min((s.beam for s in sources if isinstance(s, LatticeSource)), default=math.inf)
     weights = weights or {}
     if beam < math.inf:
         lattice = lattice.pruned(beam=beam)

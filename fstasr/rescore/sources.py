@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from fstasr.errors import InputError, quote
+from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.results import Result, Word
 from fstasr.types import Floats
 
@@ -50,6 +51,20 @@ class MarkovSource(ABC):
     def end(self, state: Any) -> float:
         """The cost of ending the utterance in a state."""
         return 0.0
+
+
+class LatticeSource(ABC):
+    """Makes a Markov source for each lattice, from what the first pass found there."""
+
+    name: str
+    weight: float
+    """That of its cost, in a lattice that has none for it."""
+    beam: float
+    """That of a search which is given none."""
+
+    @abstractmethod
+    def for_lattice(self, lattice: Lattice) -> MarkovSource:
+        """The lattice has the weights that it came with."""
 
 
 Source: TypeAlias = SentenceSource | MarkovSource

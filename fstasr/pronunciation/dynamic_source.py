@@ -1,0 +1,147 @@
+"""Pronunciation trees as a knowledge source, and as a transducer for any hypothesis."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from typing import Any
+
+from fstasr.acoustic.matrices import as_log_scores
+from fstasr.acoustic.model import AcousticModel, load_model
+from fstasr.builtin import EN_US
+from fstasr.errors import BudgetError, InputError, quote, quote_some, suggestion
+from fstasr.estimation.forest import Trees, load_trees
+from fstasr.fst.transducer import Transducer
+from fstasr.lattice.lattice import ACOUSTIC, Lattice
+from fstasr.lattice.paths import best_arcs, result_of
+from fstasr.lattice.results import Failure, Result, Word
+from fstasr.lexicon.dictionary import Lexicon, read_lexicon
+from fstasr.lm.files import as_model
+from fstasr.lm.model import NgramModel
+from fstasr.pronunciation import dynamic_features as features
+from fstasr.pronunciation.dynamic_rescorer import Pace, Pronouncer, Rescorer
+from fstasr.pronunciation.dynamic_variants import Predictor
+from fstasr.pronunciation.spans import Chains
+from fstasr.recognition.inputs import utterances_in
+from fstasr.recognition.parallel import one_blas_thread
+from fstasr.recognition.utterances import Recording, Scores, Utterance
+from fstasr.rescore.sources import LatticeSource, MarkovSource
+from fstasr.types import Floats, StrPath
+
+TREES = "trees"
+WEIGHT = 0.5
+BEAM = 4.0
+MAX_SECONDS = 300.0
+"""Of one utterance, whose scores are all held at once."""
+
+
+class TreeSource(LatticeSource):
+    """Pronunciation trees, as a source for `rescore_lattice`. Threads may share one."""
+
+    def __init__(
+        self,
+        trees: Trees | StrPath,
+        audio: StrPath | Iterable[StrPath] = (),
+        *,
+        lexicon: StrPath | Mapping[str, Any] = EN_US,
+        static: StrPath | Mapping[str, Any] | None = None,
+        model: StrPath | AcousticModel = EN_US,
+        lm: NgramModel | StrPath | None = None,
+        name: str = TREES,
+    ) -> None:
+        """
+        Args:
+            trees: From `learn_trees`, or their file.
+            audio: What the lattices were made from: manifests, recordings or scores.
+            lexicon: The baseforms that the trees were learned with.
+            static: The lexicon of the first pass, if it was another, such as a learned one.
+            model: The acoustic model of the first pass.
+            lm: That of the trees, if they ask about predictability.
+            name: That of its cost.
+        """
+        trees = trees if isinstance(trees, Trees) else load_trees(trees)
+        baseforms = _as_lexicon(lexicon)
+        self.name, self.weight, self.beam = name, WEIGHT, BEAM
+        self._predictor = Predictor(
+            trees, baseforms, baseforms if static is None else _as_lexicon(static)
+        )
+        features.check_lm(self._predictor.asked, lm, "--trees-lm")
+        self._lm = None if lm is None else as_model(lm)
+        self._model = model if isinstance(model, AcousticModel) else load_model(model)
+        self._utterances: dict[str, Utterance] = {}
+        for utterance in utterances_in([audio] if isinstance(audio, str | PathLike) else audio):
+            if isinstance(utterance, Failure):
+                raise utterance.error
+            self._utterances[utterance.id] = utterance
+        hmms = self._model.hmms()
+        self._columns = hmms.num_columns
+        self._pronouncer = Pronouncer(self._predictor, Chains(hmms), self._lm)
+
+    def for_lattice(self, lattice: Lattice) -> MarkovSource:
+        if lattice.phones is None or ACOUSTIC not in lattice.costs:
+            cause = f"the lattice {quote(lattice.id)} lacks its phones or its acoustic costs"
+            raise InputError(cause, "keep lattices in fstasr's own format")
+        best = result_of(lattice, best_arcs(lattice.reweighted({self.name: 0})))
+        timed = [self._pronouncer.heard(word).timed for word in best.words]
+        scores, frame_seconds = self._scores(lattice.id), self._model.frame_seconds
+        frames = round(lattice.seconds[-1] / frame_seconds)
+        if frames > len(scores) or (frames < len(scores) and lattice.outcome == "final"):
+            cause = (
+                f"the lattice {quote(lattice.id)} lasts {lattice.seconds[-1]:.2f} s, "
+                f"and its audio {len(scores) * frame_seconds:.2f} s"
+            )
+            raise InputError(cause, "give the audio and the model of the first pass")
+        samples = self._samples_for_mrate(lattice.id)
+        scale = lattice.weight_of(ACOUSTIC)
+        pace = Pace(timed, features.measured(timed, self._predictor.asked, None, samples))
+        return Rescorer(self.name, self._pronouncer, scale, scores, frame_seconds, pace)
+
+    def transducer(self, hypothesis: Result | str) -> Transducer:
+        """From the words of a hypothesis to each string of phones that the trees allow there.
+
+        A text has no pauses and no times, so it will not do for trees that ask about those.
+        """
+        asked, units = self._predictor.asked, self._predictor.units
+        if isinstance(hypothesis, str):
+            if timed := sorted(asked & features.MEASURES - {*features.PREDICTABILITY}):
+                cause = f"these trees ask about {quote_some(timed)}, and a text has no times"
+                raise InputError(cause, "give a result of recognition or alignment")
+            words, samples = [Word(word, 0, 0) for word in hypothesis.split()], None
+        else:
+            words, samples = list(hypothesis.words), self._samples_for_mrate(hypothesis.id)
+        for word in (word.word for word in words if units.listed(word.word) is None):
+            remedy = suggestion(word, units.lexicon, "add it")
+            raise InputError(f"{quote(word)} is not in the lexicon", remedy)
+        heard = list(map(self._pronouncer.heard, words))
+        numbers = features.measured([each.timed for each in heard], asked, self._lm, samples)
+        tokens = [each.token for each in heard]
+        around = zip(tokens, features.surroundings(units, tokens), numbers, strict=True)
+        return self._predictor.transducer(
+            [(token.word, outside | own, pause) for token, (outside, pause), own in around]
+        )
+
+    def _utterance(self, id: str) -> Recording | Scores:
+        if not isinstance(utterance := self._utterances.get(id), Recording | Scores):
+            raise InputError(f"there is no audio for {quote(id)}", "give it with --audio")
+        return utterance
+
+    def _samples_for_mrate(self, id: str) -> Floats | None:
+        if self._predictor.asked.isdisjoint(features.SIGNAL):
+            return None
+        if not isinstance(utterance := self._utterance(id), Recording):
+            raise InputError(f"mrate needs audio, and {quote(id)} is scores", "give its recording")
+        return utterance.read(sample_rate=features.SAMPLE_RATE).samples
+
+    def _scores(self, id: str) -> Floats:
+        if isinstance(utterance := self._utterance(id), Scores):
+            return as_log_scores(utterance.read(), columns=self._columns, exact=True)
+        samples = utterance.read(sample_rate=self._model.sample_rate).samples
+        if len(samples) > MAX_SECONDS * self._model.sample_rate:
+            cause = f"{quote(id)} lasts more than {MAX_SECONDS:.0f} s"
+            raise BudgetError(cause, "cut it at pauses, and decode the parts")
+        with one_blas_thread:
+            return self._model.log_likelihoods(self._model.features(samples))
+
+
+def _as_lexicon(source: StrPath | Mapping[str, Any]) -> Lexicon:
+    if isinstance(source, str | PathLike):
+        return read_lexicon(source)
+    return source if isinstance(source, Lexicon) else Lexicon(source)

@@ -1,0 +1,92 @@
+"""Learning trees for phones, syllables or words (Fosler-Lussier 1999, 5.3.1 and 6.2.4)."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import get_args
+
+from fstasr.errors import InputError, quote
+from fstasr.estimation.forest import Trees
+from fstasr.estimation.trees import Row
+from fstasr.lexicon import contexts
+from fstasr.lexicon.phonetics import Phonetics
+from fstasr.lm.files import as_model
+from fstasr.lm.model import NgramModel
+from fstasr.pronunciation.corpus import PhoneCorpus
+from fstasr.pronunciation.dynamic_features import Feature, attribute_names, check_lm, examples
+from fstasr.pronunciation.phone_trees import MIN_PROBABILITY, Scale, tree_of, tree_settings
+from fstasr.pronunciation.units import SpokenUnit
+from fstasr.types import StrPath
+
+MIN_COUNT = 20
+LEAST_PROBABILITIES = {"phone": MIN_PROBABILITY, "syllable": 0.01, "word": 0.01}
+
+
+def learn_trees(
+    corpus: PhoneCorpus,
+    *,
+    unit: SpokenUnit = "phone",
+    features: Feature | Iterable[Feature] = ("context",),
+    lm: NgramModel | StrPath | None = None,
+    coupled: bool = False,
+    min_count: int = MIN_COUNT,
+    min_probability: float | None = None,
+    scale: Scale = "sum",
+    seed: int = 0,
+) -> Trees:
+    """Trees that predict how each phone, syllable or word is said, from its context.
+
+    Phone trees that ask only about "context" can go into a graph as its rules. All can rescore.
+
+    Args:
+        corpus: The speech.
+        unit: What has a tree.
+        features: What they may ask about: any of "context", "words", "rate", "mrate", "durations"
+            and "predictability".
+        lm: For "predictability".
+        coupled: Phone trees also ask what became of the phone before.
+        min_count: A syllable or word that is said less often than this gets no tree.
+        min_probability: Where the trees are used, less likely outcomes are dropped. By default it
+            is 0.1 for phones, and otherwise 0.01.
+        scale: Whether the sum or the highest of the probabilities that are left is made 1.
+        seed: For cross-validation.
+    """
+    features = [features] if isinstance(features, str) else list(features)
+    check_options(unit, features, lm, coupled, min_probability, scale)
+    least = LEAST_PROBABILITIES[unit] if min_probability is None else min_probability
+    names = attribute_names(unit, features, corpus.phonetics) + [contexts.SAID_BEFORE] * coupled
+    names_for_parts = attribute_names("phone", features, corpus.phonetics)
+    model = as_model(lm) if lm is not None and "predictability" in features else None
+    grouped: defaultdict[str, list[tuple[Row, str]]] = defaultdict(list)
+    parts = set()
+    for piece, row, outcome, is_part in examples(corpus, unit, names, model):
+        asked = names_for_parts if is_part else names
+        grouped[piece.name].append(({name: row[name] for name in asked}, outcome))
+        parts |= {piece.name} if is_part else set()
+    kept = [
+        name
+        for name in sorted(grouped)
+        if unit == "phone" or name in parts or len(grouped[name]) >= min_count
+    ]
+    if parts.issuperset(kept):
+        most = max(len(rows) for name, rows in grouped.items() if name not in parts)
+        cause = f"no {unit} is said {min_count:,} times; the commonest is said {most:,}"
+        raise InputError(cause, "give more speech, or a lower --min-count")
+    trees = {name: tree_of(grouped[name], seed=seed) for name in kept}
+    return Trees(unit, trees, tree_settings(corpus.phonetics.phones, least, scale))
+
+
+def check_options(
+    unit: SpokenUnit,
+    features: Iterable[Feature],
+    lm: object,
+    coupled: bool,
+    min_probability: float | None,
+    scale: Scale,
+) -> None:
+    """All that can be refused before listening to any speech."""
+    if unit not in get_args(SpokenUnit):
+        raise InputError(f"there is no unit {quote(str(unit))}", "give phone, syllable or word")
+    if coupled and unit != "phone":
+        raise InputError(f"{unit} trees cannot be coupled", "only phone trees can")
+    check_lm(attribute_names(unit, features, Phonetics(())), lm, "--lm")
+    tree_settings((), min_probability or 0, scale)

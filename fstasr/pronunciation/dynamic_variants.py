@@ -1,0 +1,188 @@
+"""The variants that trees give a word in its context, as a list or as a transducer.
+
+See Fosler-Lussier (1999), section 6.2.4.
+"""
+
+import heapq
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from operator import itemgetter
+from typing import NamedTuple, TypeAlias, get_args
+
+import numpy as np
+
+from fstasr.errors import InputError, quote_some
+from fstasr.estimation.forest import Trees
+from fstasr.fst.arrays import ARC, EPSILON, ArrayFst
+from fstasr.fst.transducer import Transducer
+from fstasr.lexicon import contexts
+from fstasr.lexicon.dictionary import Lexicon
+from fstasr.lexicon.phonetics import Phonetics
+from fstasr.pronunciation.corpus import Phones
+from fstasr.pronunciation.dynamic_features import Feature, attribute_names
+from fstasr.pronunciation.units import Attributes, Piece, SpokenUnit, Units
+
+_KINDS = "", "kept", "changed", "deleted", "extended"
+"""All that `contexts.outcome_kind` gives."""
+
+
+class Slot(NamedTuple):
+    """A piece whose tree has been asked."""
+
+    name: str
+    phones: Phones
+    leaves: tuple[int, ...]
+    """Empty with no tree. If the tree is coupled, there is one for each of `_KINDS`."""
+
+
+Routes: TypeAlias = tuple[tuple[float, tuple[Slot, ...]], ...]
+"""The ways through a word, each with its cost. They decide its variants, and can be hashed."""
+
+
+def spoken_unit(trees: Trees) -> SpokenUnit:
+    """That of trees which ask nothing unknown."""
+    if trees.unit == "letter":
+        raise InputError("these are letter trees", "give phone, syllable or word trees")
+    known = {
+        name
+        for unit in get_args(SpokenUnit)
+        for name in attribute_names(unit, get_args(Feature), Phonetics(()))
+    }
+    if unknown := sorted(asked_by(trees) - known - {contexts.SAID_BEFORE}):
+        cause = f"these trees ask about {quote_some(unknown)}, which is not known"
+        raise InputError(cause, "make them with fstasr learn trees")
+    return trees.unit
+
+
+def asked_by(trees: Trees) -> frozenset[str]:
+    return frozenset().union(*(tree.attributes for tree in trees.values()))
+
+
+class Predictor:
+    """Threads may share one."""
+
+    def __init__(self, trees: Trees, lexicon: Lexicon, static: Lexicon) -> None:
+        """`lexicon` has the baseforms, and `static` the variants of words with no word tree."""
+        self.static = static
+        self.trees, self.asked = trees, asked_by(trees)
+        self.units = Units(spoken_unit(trees), lexicon, Phonetics(trees.settings.get("phones", ())))
+        self.is_coupled = contexts.SAID_BEFORE in self.asked
+        self._divisions, self._choices = cache(self._find_divisions), cache(self._find_choices)
+
+    def models(self, word: str) -> bool:
+        """Whether trees say anything of a word."""
+        return word in self.units.lexicon and (self.trees.unit != "word" or word in self.trees)
+
+    def routes(self, word: str, outside: Attributes) -> Routes:
+        """For a word of the lexicon, with all that the trees ask of what lies round it."""
+        return tuple(
+            (cost, tuple([self._slot(piece, outside) for piece in pieces]))
+            for cost, pieces in self._divisions(word)
+        )
+
+    def variants(self, routes: Routes, said: str, most: int) -> dict[Phones, float]:
+        """The `most` cheapest that have phones, after a phone whose outcome was of a kind."""
+        found: dict[Phones, float] = {}
+        for first_cost, slots in routes:
+            prefixes: Iterable[tuple[tuple[Phones, str], float]] = [(((), said), first_cost)]
+            for slot in slots:
+                longer: dict[tuple[Phones, str], float] = {}
+                for (prefix, kind), so_far in prefixes:
+                    for phones, cost, next_kind in self._choices(slot, kind):
+                        if so_far + cost < longer.get(
+                            key := (prefix + phones, next_kind), math.inf
+                        ):
+                            longer[key] = so_far + cost
+                prefixes = sorted(longer.items(), key=itemgetter(1))[: most + 1]
+            for (phones, _), cost in prefixes:
+                if phones and cost < found.get(phones, math.inf):
+                    found[phones] = cost
+        return dict(heapq.nsmallest(most, found.items(), key=itemgetter(1)))
+
+    def transducer(self, words: Sequence[tuple[str, Attributes, bool]]) -> Transducer:
+        """From some words to all their variants. Each has its `outside`, and may follow a pause."""
+        inputs, outputs = {"": EPSILON}, {"": EPSILON}
+        states: dict[object, int] = {}
+        sources, arcs = [], []
+
+        def link(source: object, word: str, phones: Phones, cost: float, target: object) -> None:
+            inner = [object() for _ in phones[1:]]
+            for here, phone, there in zip(
+                [source, *inner], phones or [""], [*inner, target], strict=True
+            ):
+                sources.append(states.setdefault(here, len(states)))
+                labels = (
+                    inputs.setdefault(word, len(inputs)),
+                    outputs.setdefault(phone, len(outputs)),
+                )
+                arcs.append((*labels, cost, states.setdefault(there, len(states))))
+                word, cost = "", 0.0
+
+        ends, states[0, ""] = [""], 0
+        for index, (word, outside, after_pause) in enumerate(words):
+            starts, ends = ends, []
+            for route, (first_cost, slots) in enumerate(self.routes(word, outside)):
+                kinds = [""] if after_pause else starts
+                for kind in starts:
+                    first = index, route, 0, "" if after_pause else kind
+                    link((index, kind), word, (), first_cost, first)
+                for place, slot in enumerate(slots):
+                    reached = []
+                    for kind in kinds:
+                        for phones, cost, next_kind in self._choices(slot, kind):
+                            target = (
+                                (index, route, place + 1)
+                                if place + 1 < len(slots)
+                                else (index + 1,)
+                            )
+                            link(
+                                (index, route, place, kind), "", phones, cost, (*target, next_kind)
+                            )
+                            reached.append(next_kind)
+                    kinds = list(dict.fromkeys(reached))
+                ends = list(dict.fromkeys(ends + kinds))
+        finals = np.full(len(states), np.inf)
+        finals[[states[len(words), kind] for kind in ends]] = 0
+        fst = ArrayFst.build(0, sources, np.array(arcs, ARC), finals)
+        return Transducer(fst, tuple(inputs), tuple(outputs))
+
+    def _find_divisions(self, word: str) -> list[tuple[float, list[Piece]]]:
+        """A word's baseforms in pieces. If all its syllables, or it, have trees, one will do."""
+        divisions, is_static = [], not self.models(word) and word in self.static
+        for baseform, probability, _ in (self.static if is_static else self.units.lexicon)[word]:
+            pieces = self.units.pieces(word, baseform)
+            if self.trees.unit != "phone" and all(piece.name in self.trees for piece in pieces):
+                return [(0.0, list(pieces))]
+            divisions.append((-math.log(probability), list(self._modelled(pieces))))
+        return divisions
+
+    def _modelled(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
+        for piece in pieces:
+            yield from [piece] if piece.name in self.trees else piece.parts or [piece]
+
+    def _slot(self, piece: Piece, outside: Attributes) -> Slot:
+        if (tree := self.trees.trees.get(piece.name)) is None:
+            return Slot(piece.name, piece.phones, ())
+        row = outside | piece.row
+        if contexts.SAID_BEFORE not in tree.attributes:
+            return Slot(piece.name, piece.phones, (tree.leaf(row),))
+        leaves = (tree.leaf(row | {contexts.SAID_BEFORE: kind}) for kind in _KINDS)
+        return Slot(piece.name, piece.phones, tuple(leaves))
+
+    def _find_choices(self, slot: Slot, said: str) -> list[tuple[Phones, float, str]]:
+        """Each outcome, its cost, and its kind if that matters."""
+        kept, settings = {" ".join(slot.phones): 1.0}, self.trees.settings
+        if slot.leaves:
+            leaf = slot.leaves[_KINDS.index(said) if len(slot.leaves) > 1 else 0]
+            least = settings.get("min_probability", 0)
+            kept = self.trees[slot.name].distribution(leaf, min_probability=least)
+        top = max(kept.values()) if settings.get("scale") == "max" else 1.0
+        return [
+            (
+                tuple(outcome.split()),
+                math.log(top / probability),
+                contexts.outcome_kind(slot.name, outcome) if self.is_coupled else "",
+            )
+            for outcome, probability in kept.items()
+        ]
