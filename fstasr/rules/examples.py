@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from fstasr.lexicon.dictionary import Pronunciation
 from fstasr.lexicon.syllables import BREAKS
-from fstasr.rules.lines import QUOTED, Statement
+from fstasr.rules.lines import QUOTED, Span, Statement
 from fstasr.rules.patterns import WORD, ZEROS, Rule
 
 if TYPE_CHECKING:
@@ -38,6 +38,8 @@ class Example(NamedTuple):
     phones: tuple[str, ...]
     expected: dict[tuple[str, ...], float | None]
     allows_others: bool
+    stated: tuple[tuple[Span, tuple[str, ...]], ...]
+    """The slice of the line that gives each probability, and its output."""
     rules: tuple[Rule, ...] = ()
 
     def judge(self, outputs: Sequence[Pronunciation]) -> Outcome:
@@ -61,6 +63,7 @@ def define_example(statement: Statement, resolver: "Resolver") -> Example:
     """The test on a line, as yet without its rules."""
     strings: list[list[str]] = [[]]
     probabilities: dict[int, float] = {}
+    places: dict[Span, int] = {}
     allows_others = False
     for symbol in statement.find(_SYMBOL, "body"):
         text, in_outputs = symbol[0], len(strings) > 1
@@ -73,6 +76,7 @@ def define_example(statement: Statement, resolver: "Resolver") -> Example:
             allows_others = True
         elif in_outputs and (probability := _PROBABILITY.fullmatch(text)):
             probabilities[len(strings) - 1] = float(probability[1])
+            places[symbol.span()] = len(strings) - 1
         elif text == WORD or (text in BREAKS and not in_outputs):
             strings[-1].append(text)
         elif text not in (*ZEROS, *BREAKS):
@@ -88,7 +92,8 @@ def define_example(statement: Statement, resolver: "Resolver") -> Example:
     expected = {tuple(phones): probabilities.get(k) for k, phones in enumerate(strings) if k}
     path, line, _ = statement.line
     name = statement.parts["name"].strip()
-    return Example(path, line, name, words, tuple(strings[0]), expected, allows_others)
+    stated = tuple((span, tuple(strings[k])) for span, k in places.items() if k < len(strings))
+    return Example(path, line, name, words, tuple(strings[0]), expected, allows_others, stated)
 
 
 def _show(outputs: dict[tuple[str, ...], float] | dict[tuple[str, ...], float | None]) -> str:

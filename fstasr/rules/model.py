@@ -1,6 +1,7 @@
 """A cascade of phonological rules, as users and the graph compiler see it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from itertools import groupby, pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -12,6 +13,7 @@ from fstasr.lexicon.features import Inventory
 from fstasr.lexicon.syllables import BREAKS
 from fstasr.rules import expansion
 from fstasr.rules.cascade import Cascade, Step, ranked
+from fstasr.rules.derivations import Deriver
 from fstasr.rules.examples import Example, Outcome
 from fstasr.rules.expansion import Expansion, Scale
 from fstasr.rules.machine import Machine
@@ -68,7 +70,7 @@ class Rules(Drawable):
         }
         self._machines = [self._machine_of[rule] for rule in rules]
         self._cascade = Cascade(self._machines)
-        self._examples = examples
+        self._examples, self._extra_phones, self._onsets = examples, extra_phones, onsets
 
     def __repr__(self) -> str:
         return f"<Rules: {', '.join(rule.name for rule in self.rules) or 'none'}>"
@@ -89,12 +91,27 @@ class Rules(Drawable):
 
     def test(self) -> list[Outcome]:
         """Run the tests in the files."""
-        outcomes = []
+        return [example.judge(outputs) for example, outputs in self.test_outputs()]
+
+    def test_outputs(self) -> Iterator[tuple[Example, list[Pronunciation]]]:
         for example in self._examples:
             cascade = Cascade([self._machine_of[rule] for rule in example.rules])
-            outputs = _outputs(cascade, self._form(example.phones, example.words))
-            outcomes.append(example.judge(outputs))
-        return outcomes
+            yield example, _outputs(cascade, self._form(example.phones, example.words))
+
+    def reweighted(self, probabilities: Mapping[Rule, float]) -> "Rules":
+        """The same cascade and tests, with new probabilities for some rules."""
+        new = {r: replace(r, probability=probabilities.get(r, r.probability)) for r in self.rules}
+        return Rules(
+            [new[rule] for rule in self.rules],
+            files=self.files,
+            inventory=self.inventory,
+            extra_phones=self._extra_phones,
+            onsets=self._onsets,
+            examples=[e._replace(rules=tuple(new[r] for r in e.rules)) for e in self._examples],
+        )
+
+    def deriver(self) -> Deriver:
+        return Deriver(self._machines, self._marker)
 
     def expand(
         self,

@@ -201,6 +201,16 @@ class Reader:
             self._problems += error.problems if isinstance(error, ManyInputsError) else [error]
 
 
+def named_file(statement: Statement) -> Path | None:
+    """The rules, table or word list that a sound statement names, if it names a file."""
+    name = statement.parts.groupdict().get("path")
+    if not name or (statement.kind == "phones" and unquote(name).casefold() in BUILT_IN):
+        return None
+    if statement.kind == "include":
+        return _find(statement, shipped("rules"), ".rules")
+    return _find(statement, {})
+
+
 def _source_path(source: StrPath) -> Path:
     path = locate(source, "rules")
     if not (path.suffix or len(path.parts) > 1 or is_file(path)):

@@ -1,0 +1,125 @@
+"""Learning the probabilities of a rule file's optional rules."""
+
+import logging
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from os import PathLike
+from typing import Any
+
+from fstasr.acoustic.model import AcousticModel, load_model
+from fstasr.builtin import EN_US
+from fstasr.errors import InputError, printable, raise_all
+from fstasr.lattice.results import Failure, Word
+from fstasr.lexicon.dictionary import Lexicon, read_lexicon
+from fstasr.lexicon.phonetics import Phonetics
+from fstasr.progress import with_progress
+from fstasr.pronunciation.corpus import PhoneCorpus
+from fstasr.pronunciation.corpus_file import is_corpus_file, read_corpus_file
+from fstasr.pronunciation.matching import Matcher
+from fstasr.pronunciation.phone_recognition import speech_phones
+from fstasr.pronunciation.rule_counts import Counts, count_rules, stretches_of
+from fstasr.pronunciation.transcribing import _aligned, _gathered, _rows
+from fstasr.recognition.aligner import Aligner
+from fstasr.recognition.batches import Task, map_utterances
+from fstasr.rules.copies import RuleFile
+from fstasr.types import StrPath
+
+logger = logging.getLogger(__name__)
+
+ALIGNMENTS = 2
+
+
+class LearnedRules:
+    """A rule file that is yet to be saved. It prints as a table of its rules."""
+
+    def __init__(
+        self, counts: Counts, save: Callable[[StrPath], None], failures: tuple[Failure, ...]
+    ) -> None:
+        self.counts = tuple(counts.by_rule.values())
+        """For each rule: `name`, `sites`, `used`, and its `old` and `new` probability."""
+        self.words, self.underived = counts.words, counts.underived
+        self.failures = failures
+        """The utterances that were left out."""
+        self._save = save
+
+    def save(self, path: StrPath) -> None:
+        self._save(path)
+
+    def __repr__(self) -> str:
+        width = max(map(len, ["rule", *(printable(count.name) for count in self.counts)]))
+        lines = [f"{'rule':<{width}}  {'sites':>9}  {'used':>9}  {'old':>6}  {'new':>6}"]
+        for name, sites, used, old, new in self.counts:
+            numbers = f"{sites:>9,.1f}  {used:>9,.1f}  {old:>6g}  {new:>6g}"
+            note = "  fixed" if old in (0, 1) else "" if sites else "  no sites"
+            lines.append(f"{printable(name):<{width}}  {numbers}{note}")
+        return "\n".join(lines)
+
+
+def learn_rule_probabilities(
+    source: PhoneCorpus | StrPath,
+    rules: StrPath,
+    *,
+    lexicon: StrPath | Mapping[str, Any] = EN_US,
+    model: StrPath | AcousticModel = EN_US,
+    alignments: int = ALIGNMENTS,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> LearnedRules:
+    """Give each optional rule the share of its sites at which it is used.
+
+    Args:
+        source: Phones, or a file of them; or a manifest, which is aligned with the rules.
+        rules: A rule file, or the name of one that ships.
+        alignments: How many times to align a manifest and count, each from the last's result.
+
+    The other options are those of `phone_corpus`. A `PhoneCorpus` needs none.
+    """
+    if alignments < 1:
+        raise InputError(f"the number of alignments is {alignments}", "give 1 or more")
+    file = RuleFile(rules)
+    if not any(0 < rule.probability < 1 for rule in file.rules.rules):
+        remedy = "mark those to learn, as in: flap (optional): ..."
+        raise InputError("none of its rules is optional", remedy, path=file.rules.files[0])
+    if isinstance(source, PhoneCorpus):
+        return _learned(file, _counted(file, source), source)
+    if not isinstance(lexicon, Lexicon):
+        lexicon = read_lexicon(lexicon) if isinstance(lexicon, str | PathLike) else Lexicon(lexicon)
+    model = model if isinstance(model, AcousticModel) else load_model(model)
+    phonetics = Phonetics(speech_phones(model.hmms()))
+    if is_corpus_file(source):
+        corpus = read_corpus_file(source, lexicon, phonetics)
+        return _learned(file, _counted(file, corpus), corpus)
+
+    rows, matcher, current = _rows(source, lexicon), Matcher(lexicon, phonetics), file.rules
+    used = Lexicon({word: lexicon[word] for row in rows for word in row.words})
+    items = [(row.utterance, " ".join(row.words)) for row in rows]
+    for number in range(1, alignments + 1):
+        logger.info(f"aligning with the rules, {number} of {alignments}: {len(rows):,} utterances")
+        aligner = Aligner(lexicon=used, rules=current, model=model, mismatch_cost=math.inf)
+        task: Task[str, Sequence[Word]] = Task(
+            function=partial(_aligned, aligner), sample_rate=lambda: model.sample_rate, settings=str
+        )
+        outcomes = map_utterances(task, items, jobs=jobs, scheduler=scheduler)
+        outcomes = with_progress(outcomes, lambda: len(rows), lines=True) if progress else outcomes
+        utterances, failures = _gathered(zip(rows, outcomes, strict=True), matcher)
+        if not utterances:
+            raise_all([failure.error for failure in failures])
+        counts = _counted(file, corpus := PhoneCorpus(utterances, lexicon, phonetics, failures))
+        current = file.rules.reweighted(counts.probabilities())
+    for failure in corpus.failures:
+        logger.warning(f"{failure.id} is left out: {failure.error}")
+    return _learned(file, counts, corpus)
+
+
+def _counted(file: RuleFile, corpus: PhoneCorpus) -> Counts:
+    return count_rules(file.rules, stretches_of(corpus), corpus.phonetics)
+
+
+def _learned(file: RuleFile, counts: Counts, corpus: PhoneCorpus) -> LearnedRules:
+    if counts.underived:
+        share = f"{counts.underived:,} of {counts.words:,} words"
+        logger.info(f"the rules cannot derive {share}, whose sites are not counted")
+    save = partial(file.save, probabilities=counts.probabilities())
+    return LearnedRules(counts, save, corpus.failures)
