@@ -30,6 +30,9 @@ if TYPE_CHECKING:
     from fstasr.grammar.results import ParseNode as ParseNode
     from fstasr.graph.files import load_graph as load_graph
     from fstasr.graph.graph import Graph as Graph
+    from fstasr.guessing.accuracy import GuessReport as GuessReport
+    from fstasr.guessing.accuracy import evaluate_letter_trees as evaluate_letter_trees
+    from fstasr.guessing.learning import learn_letter_trees as learn_letter_trees
     from fstasr.lattice.calibration import fit_calibration as fit_calibration
     from fstasr.lattice.consensus import Slot as Slot
     from fstasr.lattice.files import load_lattice as load_lattice
@@ -61,8 +64,19 @@ if TYPE_CHECKING:
     from fstasr.lm.perplexity import PerplexityReport as PerplexityReport
     from fstasr.lm.pruning import prune_lm as prune_lm
     from fstasr.lm.training import train_lm as train_lm
+    from fstasr.pronunciation.choosing import guess_pronunciations as guess_pronunciations
     from fstasr.pronunciation.corpus import PhoneCorpus as PhoneCorpus
+    from fstasr.pronunciation.lexicons import learn_lexicon as learn_lexicon
+    from fstasr.pronunciation.rule_probabilities import LearnedRules as LearnedRules
+    from fstasr.pronunciation.rule_probabilities import (
+        learn_rule_probabilities as learn_rule_probabilities,
+    )
+    from fstasr.pronunciation.rule_proposals import propose_rules as propose_rules
     from fstasr.pronunciation.transcribing import phone_corpus as phone_corpus
+    from fstasr.pronunciation.tree_display import TreeView as TreeView
+    from fstasr.pronunciation.tree_display import show_trees as show_trees
+    from fstasr.pronunciation.variation import VariationReport as VariationReport
+    from fstasr.pronunciation.variation import variation_report as variation_report
     from fstasr.recognition.aligner import Aligner as Aligner
     from fstasr.recognition.alignment import Alignment as Alignment
     from fstasr.recognition.alignment import Mismatch as Mismatch
@@ -100,6 +114,8 @@ _EXPORTS = {
     "grammar.results": ["GrammarReport", "Parse", "ParseNode"],
     "graph.files": ["load_graph"],
     "graph.graph": ["Graph"],
+    "guessing.accuracy": ["GuessReport", "evaluate_letter_trees"],
+    "guessing.learning": ["learn_letter_trees"],
     "lattice.calibration": ["fit_calibration"],
     "lattice.consensus": ["Slot"],
     "lattice.files": ["load_lattice", "read_lattices", "write_lattices"],
@@ -117,8 +133,14 @@ _EXPORTS = {
     "lm.perplexity": ["PerplexityReport"],
     "lm.pruning": ["prune_lm"],
     "lm.training": ["train_lm"],
+    "pronunciation.choosing": ["guess_pronunciations"],
     "pronunciation.corpus": ["PhoneCorpus"],
+    "pronunciation.lexicons": ["learn_lexicon"],
+    "pronunciation.rule_probabilities": ["LearnedRules", "learn_rule_probabilities"],
+    "pronunciation.rule_proposals": ["propose_rules"],
     "pronunciation.transcribing": ["phone_corpus"],
+    "pronunciation.tree_display": ["TreeView", "show_trees"],
+    "pronunciation.variation": ["VariationReport", "variation_report"],
     "recognition.aligner": ["Aligner"],
     "recognition.alignment": ["Alignment", "Mismatch"],
     "recognition.endpoints": ["Endpoints"],

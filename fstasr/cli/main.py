@@ -28,6 +28,7 @@ for _name, _target, _summary in [
     ("compile", "decoding:compile_", "Compile a decoding graph."),
     ("decode", "decoding:decode", "Decode recordings or scores with a graph."),
     ("align", "aligning:align", "Find the times of the words and phones of transcripts."),
+    ("guess", "guessing:guess", "Guess pronunciations from spellings."),
     ("score", "score:score", "Count word errors against a reference."),
     ("check", "checking:check", "Check a lexicon, rules, grammar and model against each other."),
     ("explain", "checking:explain", "Show how a graph accepts some words, or why it does not."),
@@ -37,6 +38,7 @@ for _name, _target, _summary in [
     ("lattice", "lattice:app", "Search, rescore, combine and convert lattices."),
     ("lm", "lm:app", "Work with n-gram language models."),
     ("learn", "learn:app", "Learn pronunciations from speech or from a dictionary."),
+    ("trees", "trees:app", "Print and draw decision trees."),
 ]:
     app.command(f"fstasr.cli.{_target}", name=_name, help=_summary)
 

@@ -17,7 +17,7 @@ from fstasr.errors import BudgetError, InputError, quote, quote_some
 from fstasr.estimation.forest import Trees
 from fstasr.estimation.trees import Columns
 from fstasr.fst.arrays import ARC, EPSILON, ArrayFst, make_arcs
-from fstasr.fst.transducer import Transducer
+from fstasr.fst.transducer import Drawable, Transducer
 from fstasr.lexicon import contexts
 from fstasr.lexicon.phonetics import Phonetics, Segment
 from fstasr.rules.patterns import WORD
@@ -30,7 +30,7 @@ _Left = tuple[Segment, str]
 """The last phone read, and the kind of its outcome."""
 
 
-class TreeRules:
+class TreeRules(Drawable):
     """Phone trees that ask only about phonetic context. They serve wherever `Rules` compile."""
 
     def __init__(self, trees: Trees, path: StrPath | None = None) -> None:
@@ -43,6 +43,9 @@ class TreeRules:
         if others := sorted(self._asked - contexts.attribute_names(self.phonetics)):
             cause = f"these trees ask about {quote_some(others)}, which a graph does not know"
             raise InputError(cause, "use them in a later pass, with lattice rescore", path=path)
+
+    def __repr__(self) -> str:
+        return repr(self.trees)
 
     @property
     def marks(self) -> Sequence[str]:
@@ -88,6 +91,9 @@ class TreeRules:
         )
         top = max(kept.values()) if settings.get("scale") == "max" else 1.0
         return {outcome: math.log(top / probability) for outcome, probability in kept.items()}
+
+    def _quick_to_draw(self) -> bool:
+        return False
 
     def _symbol(self, segment: Segment) -> str:
         tree = self.trees.get(segment.phone)

@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias
 
 from fstasr.builtin import EN_US, shipped
 from fstasr.errors import InputError, suggestion
+from fstasr.estimation.forest import FORMAT as TREES
 from fstasr.fst.binary import ARCHIVE_MAGICS
 from fstasr.fst.files import split_member
 from fstasr.fst.openfst import MAGIC
@@ -19,11 +20,14 @@ from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
 
-Kind: TypeAlias = Literal["auto", "lexicon", "rules", "grammar", "lm", "graph", "lattice", "fst"]
+Kind: TypeAlias = Literal[
+    "auto", "lexicon", "rules", "trees", "grammar", "lm", "graph", "lattice", "fst"
+]
 
 _SUFFIXES: dict[Kind, str] = {
     "lexicon": ".dict .dic .lex .lexicon",
     "rules": ".rules",
+    "trees": ".trees",
     "grammar": ".gram .jsgf .abnf .grxml .xml .fsg .pairs .phrases",
     "lm": ".arpa .lm",
     "graph": ".graph",
@@ -44,6 +48,8 @@ def kind_of(source: StrPath) -> Kind:
         return _without_file(source, path)
     if FORMAT.matches(path):
         return "graph"
+    if TREES.matches(path):
+        return "trees"
     for kind, suffixes in _SUFFIXES.items():
         if suffix_of(path) in suffixes.split():
             return kind

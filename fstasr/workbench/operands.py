@@ -6,6 +6,7 @@ from os import PathLike
 from typing import Any, TypeAlias, get_args
 
 from fstasr.errors import InputError, quote_some
+from fstasr.estimation.forest import Trees, load_trees
 from fstasr.fst.escaping import split_symbols
 from fstasr.fst.files import read_fst
 from fstasr.fst.transducer import Drawable, Transducer
@@ -18,10 +19,11 @@ from fstasr.lexicon.dictionary import read_lexicon
 from fstasr.lm.files import read_lm
 from fstasr.rules.files import read_rules
 from fstasr.rules.model import Rules
+from fstasr.rules.tree_rules import TreeRules
 from fstasr.types import StrPath
 from fstasr.workbench.kinds import Kind, kind_of
 
-Source: TypeAlias = StrPath | Drawable
+Source: TypeAlias = StrPath | Drawable | Trees
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,7 +69,7 @@ _OWNERS: dict[str, Kind] = {
 class Operand:
     """A source that is not yet read. The kind of an object matters only if it takes options."""
 
-    source: Source
+    source: StrPath | Drawable
     kind: Kind
     options: OperandOptions
 
@@ -87,6 +89,8 @@ class Operand:
                 return read_lexicon(source)
             case "rules":
                 return read_rules(source)
+            case "trees":
+                return TreeRules(load_trees(source), source)
             case "grammar":
                 return read_grammar(
                     source,
@@ -109,7 +113,7 @@ class Operand:
 
 
 def load_fst(source: Source, **options: Any) -> Transducer:
-    """The transducer of a lexicon, rules, grammar, language model, graph, lattice or OpenFst file.
+    """The transducer of a lexicon, rules, phone trees, grammar, LM, graph, lattice or OpenFst file.
 
     `source` is a path, a built-in name or an object. `options` are the fields of `OperandOptions`.
     """
@@ -123,10 +127,11 @@ def operands(sources: Sequence[Source], given: dict[str, Any]) -> list[Operand]:
     kinds: list[Kind] = [given["kind"]] if isinstance(options.kind, str) else [*options.kind]
     kinds = kinds or ["auto"]
     if len(kinds) not in (1, len(sources)) or not set(kinds) <= set(get_args(Kind)):
-        remedy = f"give one, or one for each source, from {quote_some(get_args(Kind), 8)}"
+        remedy = f"give one, or one for each source, from {quote_some(get_args(Kind), 9)}"
         raise InputError(f"the kinds are {quote_some(kinds)}", remedy)
     kinds *= len(sources) // len(kinds)
-    found = [Operand(s, _kind(s, kind), options) for s, kind in zip(sources, kinds, strict=True)]
+    usable = [TreeRules(source) if isinstance(source, Trees) else source for source in sources]
+    found = [Operand(s, _kind(s, kind), options) for s, kind in zip(usable, kinds, strict=True)]
     for option in fields(options)[1:]:
         owner = _OWNERS[option.name]
         if getattr(options, option.name) != option.default and all(o.kind != owner for o in found):
@@ -146,7 +151,7 @@ def transducer_of(
     return thing.transducer()
 
 
-def _kind(source: Source, kind: Kind) -> Kind:
+def _kind(source: StrPath | Drawable, kind: Kind) -> Kind:
     if isinstance(source, str | PathLike):
         return kind_of(source) if kind == "auto" else kind
     if not isinstance(source, Drawable):

@@ -20,6 +20,7 @@ from fstasr.fst.transducer import (
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.rules.files import read_rules
 from fstasr.rules.model import Rules
+from fstasr.rules.tree_rules import TreeRules
 from fstasr.workbench import phonology
 from fstasr.workbench.operands import Operand, Source, operands, transducer_of
 
@@ -48,12 +49,14 @@ def compose_fsts(*sources: Source, max_arcs: int = MAX_COMPOSED_ARCS, **options:
         wanted = [] if result is None else result.symbols("input")
         if isinstance(thing, Lexicon):
             words = _known_words(thing, wanted, names[place]) or thing
-            if before and isinstance(before[0], Rules):
+            if before and isinstance(before[0], Rules | TreeRules):
                 upper = phonology.underlying_lexicon(before[0], thing, words)
             else:
                 upper = thing.transducer()
-        elif isinstance(thing, Rules) and after and isinstance(after[0], Lexicon):
+        elif isinstance(thing, Rules | TreeRules) and after and isinstance(after[0], Lexicon):
             upper = phonology.before_lexicon(thing, wanted, max_arcs=max_arcs)
+        elif isinstance(thing, TreeRules):
+            raise _needs_lexicon(names[place])
         elif isinstance(thing, Rules):
             for feeder in before:
                 wanted += transducer_of(feeder, chain[0].options).symbols("output")
@@ -81,6 +84,10 @@ def apply_fst(
     check_count(n)
     (operand,) = operands([source], options)
     thing, string = operand.read(), split_symbols(symbols)
+    if isinstance(thing, TreeRules):
+        if reverse:
+            raise _needs_lexicon(operand.name)
+        return phonology.tree_outputs(thing, string, n)
     if isinstance(thing, Rules) and not reverse:
         return phonology.surface_forms(thing, string)[:n]
     transducer = transducer_of(thing, operand.options, string)
@@ -130,6 +137,11 @@ def _read(chain: Sequence[Operand]) -> list[tuple[str, Drawable]]:
         else:
             raise InputError("rules must be one cascade", "give all their files to read_rules")
     return found
+
+
+def _needs_lexicon(name: str) -> InputError:
+    cause = f"{name} reads the syllables of whole pronunciations"
+    return InputError(cause, "compose the trees with a lexicon, in that order, and use the result")
 
 
 def _known_words(lexicon: Lexicon, wanted: Sequence[str], name: str) -> list[str]:

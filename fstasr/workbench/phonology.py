@@ -3,7 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -17,13 +17,15 @@ from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.loop import word_loop
 from fstasr.rules.model import Rules
 from fstasr.rules.patterns import WORD
+from fstasr.rules.rewriter import Rewriter
+from fstasr.rules.tree_rules import TreeRules
 
 logger = logging.getLogger(__name__)
 
 _SPARE_CANDIDATES = 500
 
 
-def underlying_lexicon(rules: Rules, lexicon: Lexicon, words: Iterable[str]) -> Transducer:
+def underlying_lexicon(rules: Rewriter, lexicon: Lexicon, words: Iterable[str]) -> Transducer:
     """L for some words, each as the rules read it, with its closing boundary."""
     return word_loop(
         (word, (*rules.underlying(word, phones), WORD), probability)
@@ -32,7 +34,7 @@ def underlying_lexicon(rules: Rules, lexicon: Lexicon, words: Iterable[str]) -> 
     )
 
 
-def before_lexicon(rules: Rules, phones: Sequence[str], *, max_arcs: int) -> Transducer:
+def before_lexicon(rules: Rewriter, phones: Sequence[str], *, max_arcs: int) -> Transducer:
     """R, from surface phones as `Rules.apply` writes them to what `underlying_lexicon` reads."""
     cascade = rules.transducer(phones, max_arcs=max_arcs)
     return _framed(cascade, adds_closing=False).invert()
@@ -48,6 +50,16 @@ def forwards(rules: Rules, cascade: Transducer) -> Transducer:
 def surface_forms(rules: Rules, phones: Sequence[str]) -> list[FstPath]:
     """What `Rules.apply` gives, which sums the derivations of each output."""
     return [FstPath(tuple(phones), out, math.log(1 / p)) for out, p, _ in rules.apply(phones)]
+
+
+def tree_outputs(rules: TreeRules, phones: Sequence[str], n: int) -> list[FstPath]:
+    """What trees make of some pronunciations with `#` between, each at its cheapest."""
+    read: list[str] = []
+    for is_boundary, symbols in groupby(phones, WORD.__eq__):
+        run = tuple(symbols)
+        read += run if is_boundary else rules.underlying("", run)
+    paths = _framed(rules.transducer(read), adds_closing=True).apply(read, n=n)
+    return [path._replace(input=tuple(phones)) for path in paths]
 
 
 def underlying_forms(
