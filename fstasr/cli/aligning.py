@@ -42,6 +42,8 @@ def align(
     tokens: str | None = None,
     blank: str | None = None,
     topology: Literal["standard", "compact"] = "standard",
+    guess_missing: bool = False,
+    letter_trees: Path | None = None,
     frame_seconds: float | None = None,
     beam: float = BEAM,
     mismatch_cost: float = MISMATCH_COST,
@@ -62,6 +64,8 @@ def align(
         tokens: In its place, the token table of a CTC model whose scores are the inputs.
         blank: That model's blank, as a token or a column, if it has none of the usual names.
         topology: Compact also lets a token come twice with no blank between.
+        guess_missing: Guess the phones of words that the lexicon lacks, and list them.
+        letter_trees: Guess them with these trees from learn g2p, and not with the lexicon's.
         frame_seconds: The step between rows of that model's scores: 0.02 if unset.
         beam: Drop paths that cost this much more than the best. Wider can pass a longer run of
             words that were not spoken.
@@ -86,6 +90,8 @@ def align(
         tokens=tokens,
         blank=blank,
         topology=topology,
+        guess_missing=guess_missing,
+        letter_trees=letter_trees,
         frame_seconds=frame_seconds,
         beam=beam,
         mismatch_cost=mismatch_cost,

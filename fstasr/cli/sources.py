@@ -1,6 +1,7 @@
 """The source options, which several commands take."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Group, Parameter
@@ -26,9 +27,20 @@ class _SourceFiles:
     """In its place, the token table of a CTC model whose scores you will supply."""
 
 
+@Parameter(name="*", group=Group("Guessing options", sort_key=1.6))
+@dataclass(frozen=True, kw_only=True)
+class Guessing:
+    """What to do about words that the lexicon lacks."""
+
+    guess_missing: bool = False
+    """Guess the phones of words that the lexicon lacks, and list them."""
+    letter_trees: Path | None = None
+    """Guess them with these trees from learn g2p, and not with ones learned from the lexicon."""
+
+
 @Parameter(name="*", group=Group("Source options", sort_key=1))
 @dataclass(frozen=True, kw_only=True)
-class Sources(CompileOptions, _SourceFiles):
+class Sources(CompileOptions, Guessing, _SourceFiles):
     """What a graph is made from. The fields are the arguments of `compile_graph`."""
 
     slots: Annotated[tuple[str, ...], Parameter(name="--slot")] = ()

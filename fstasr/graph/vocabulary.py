@@ -103,14 +103,17 @@ def spoken_words(
     problems: list[InputError] = []
     for word in language.words:
         if word not in spoken:
-            remedy = "add it to a lexicon and pass that with --lexicon"
-            if len(problems) < MAX_SUGGESTIONS:
-                remedy = suggestion(word, lexicon, remedy)
+            remedy = remedy_for_missing(word, lexicon if len(problems) < MAX_SUGGESTIONS else ())
             path, line = language.origins[word]
             cause = f"{quote(word)} is not in the lexicon"
             problems.append(InputError(cause, remedy, path=path, line=line))
     raise_all(sorted(problems, key=lambda problem: (problem.path or "", problem.line or 0)))
     return {word: spoken[word] for word in language.words}
+
+
+def remedy_for_missing(word: str, known: Iterable[str]) -> str:
+    remedy, near = "add it to your --lexicon, or give --guess-missing", suggestion(word, known, "")
+    return f"{near} If not, {remedy}" if near else remedy
 
 
 def unspoken_words(lm: NgramModel, spoken: Spoken) -> list[str]:
@@ -132,6 +135,7 @@ def _lm_words(lm: NgramModel, lexicon: Lexicon, slots: Sequence[str]) -> Spoken:
         logger.warning(
             f"words of the language model that the lexicon lacks: {len(missing):,}, with "
             f"{100 * probabilities.sum():.2g}% of its unigram probability; "
-            f"they cannot be recognised: {quote_some(examples)}"
+            f"they cannot be recognised: {quote_some(examples)}; "
+            "--guess-missing adds those that are written in the lexicon's letters"
         )
     return spoken

@@ -1,6 +1,7 @@
 """Finding the times of the words and phones of known transcripts."""
 
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import accumulate
 from os import PathLike
 from typing import Literal, NamedTuple
@@ -23,6 +24,7 @@ from fstasr.recognition.alignment import Alignment, Mismatch
 from fstasr.recognition.bandwidth import warn_if_narrow
 from fstasr.recognition.batches import Task, map_utterances
 from fstasr.recognition.inputs import utterances_in
+from fstasr.recognition.missing import MissingWords, TreesSource, learned_guesser
 from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.searcher import read_blocks, scored_blocks
 from fstasr.recognition.sources import (
@@ -68,11 +70,13 @@ class Aligner:
         tokens: TokensSource = None,
         blank: str | int | None = None,
         topology: Literal["standard", "compact"] = "standard",
+        guess_missing: bool = False,
+        letter_trees: TreesSource = None,
         frame_seconds: float | None = None,
         beam: float = BEAM,
         mismatch_cost: float = MISMATCH_COST,
     ) -> None:
-        """The sources, `blank` and `topology` are as for `compile_graph`. Files are read once.
+        """The arguments up to `letter_trees` are as for `compile_graph`. Files are read once.
 
         `frame_seconds` is the step between the rows of a CTC model's scores, by default 0.02.
         A path pays `mismatch_cost` to leave the transcript. If that is infinite, none may.
@@ -87,7 +91,9 @@ class Aligner:
         search = SearchOptions(beam=beam, acoustic_scale=scale, word_penalty=0.0)
         self._options = search.filled_from(FOR_HMMS)
         options = CompileOptions(blank=blank, topology=topology)
-        sources = Sources(None, None, lexicon, rules, model, options, tokens)
+        sources = Sources(
+            None, None, lexicon, rules, model, options, tokens, guess_missing, letter_trees
+        )
         self._model: AcousticModel | None = None
         if tokens is None:
             table, self._model = None, (loaded := sources.model())
@@ -99,12 +105,18 @@ class Aligner:
         self._frame_seconds = frame_seconds or identity.frame_seconds
         identity = identity._replace(frame_seconds=self._frame_seconds)
         words = table if table is not None and lexicon is None else sources.lexicon()
+        guesses = None
+        if sources.guesses and not isinstance(words, Tokens):
+            guesses = MissingWords(partial(learned_guesser, words), letter_trees)
+        self._guesses = guesses
         self._compiler = TranscriptCompiler(
-            words, sources.rules(), self._hmms, identity, options, mismatch_cost
+            words, sources.rules(), self._hmms, identity, options, mismatch_cost, guesses
         )
         fillers = self._compiler.fillers
         self._tokeniser = (
-            Speller(words, fillers) if isinstance(words, Tokens) else Tokeniser(words, fillers)
+            Speller(words, fillers)
+            if isinstance(words, Tokens)
+            else Tokeniser(words, fillers, guesses)
         )
         self._narrow_rates: set[int] = set()
 
@@ -139,6 +151,8 @@ class Aligner:
         """
         paths = [manifests] if isinstance(manifests, str | PathLike) else manifests
         rows = [row for path in paths for row in manifest_rows(path)]
+        if self._guesses is not None:  # here, so that there is one list and no worker learns trees
+            self._tokeniser.guess(self._tokeniser.missing(row.text for _, row in rows))
         return map_utterances(self._task(), rows, jobs=jobs, scheduler=scheduler, journal=journal)
 
     def align_file(self, path: StrPath, transcript: Transcript) -> Alignment:

@@ -1,4 +1,4 @@
-"""Compiled graphs, kept on disk under a digest of everything that went into them."""
+"""What is slow to make, kept on disk under a digest of everything that went into it."""
 
 import hashlib
 import json
@@ -6,19 +6,32 @@ import logging
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from fstasr.errors import InputError
-from fstasr.graph.files import load_graph
-from fstasr.graph.graph import Graph
 from fstasr.textfile import reading
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
 
 MAX_BYTES = 2 << 30
-"""Beyond this, the graphs that have gone unused for longest are deleted."""
+"""Beyond this, the files that have gone unused for longest are deleted."""
+_SUFFIXES = ".graph", ".trees", ".dict"
+"""Only these are ever deleted, since the folder may hold other things."""
+
+Kept = TypeVar("Kept")
+
+
+@dataclass(frozen=True)
+class Kind(Generic[Kept]):
+    """One kind of thing that is kept."""
+
+    name: str
+    suffix: str
+    load: Callable[[Path], Kept]
+    save: Callable[[Kept, Path], None]
 
 
 def cache_folder() -> Path:
@@ -32,30 +45,42 @@ def file_digest(path: StrPath) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def cached(key: Any, build: Callable[[], Graph]) -> Graph:
-    """The graph kept under `key`, which is any JSON value, or else a new one from `build`."""
-    # The compiler is an input too: a fix to it must reach the graphs that it made before.
-    compiler = [file_digest(path) for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
-    name = hashlib.sha256(json.dumps([key, compiler]).encode()).hexdigest()[:32]
-    path = cache_folder() / f"{name}.graph"
+def cache_path(kind: Kind[Any], key: Any) -> Path:
+    """`key` is any JSON value."""
+    # The code is an input too: a fix to it must reach the files that it made before.
+    code = [file_digest(path) for path in sorted(Path(__file__).parents[1].rglob("*.py"))]
+    name = hashlib.sha256(json.dumps([key, code]).encode()).hexdigest()[:32]
+    return cache_folder() / f"{name}{kind.suffix}"
+
+
+def cached(kind: Kind[Kept], key: Any, build: Callable[[], Kept], *, note: str) -> Kept:
+    """What is kept under `key`, or else a new one from `build`, whose work `note` describes."""
+    path = cache_path(kind, key)
     with suppress(InputError):  # missing or damaged
-        graph = load_graph(path)
+        kept = kind.load(path)
         with suppress(OSError):
             path.touch()
-        return graph
-    logger.info("compiling the graph, which is kept for next time")
-    graph = build()
+        return kept
+    logger.info(f"{note}, to be kept for next time")
+    keep(kind, made := build(), path)
+    return made
+
+
+def keep(kind: Kind[Kept], made: Kept, path: Path) -> bool:
+    """Save it, make room, and say whether it was saved."""
     try:
-        graph.save(path)
+        kind.save(made, path)
     except InputError as error:
-        logger.warning(f"the graph is not kept: {error.cause}; set FSTASR_CACHE to another folder")
+        remedy = "set FSTASR_CACHE to another folder"
+        logger.warning(f"the {kind.name} is not kept: {error.cause}; {remedy}")
+        return False
     with suppress(OSError):  # another process may be evicting too
         _evict(path.parent)
-    return graph
+    return True
 
 
 def _evict(folder: Path) -> None:
-    ours = folder.glob("[0-9a-f]" * 32 + ".graph")
+    ours = (path for suffix in _SUFFIXES for path in folder.glob("[0-9a-f]" * 32 + suffix))
     total = 0
     for rank, path in enumerate(sorted(ours, key=lambda path: -path.stat().st_mtime)):
         total += path.stat().st_size

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property
+from itertools import pairwise
 from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
@@ -19,9 +20,12 @@ from fstasr.graph.extension import extended
 from fstasr.graph.graph import Graph
 from fstasr.graph.phrases import EXIT, Acceptor, Phrase, Step, one_of, rewarding
 from fstasr.graph.vocabulary import MAX_SUGGESTIONS
+from fstasr.guessing.guesser import Guesser
+from fstasr.guessing.letters import is_marker
 from fstasr.lexicon.dictionary import Lexicon, Pronunciation, read_lexicon
 from fstasr.lexicon.matching import match_phone
 from fstasr.lexicon.transducer import FIRST_PHONE, Entry
+from fstasr.recognition.missing import MissingWords, TreesSource, learned_guesser
 from fstasr.textfile import clean, read_text
 from fstasr.types import StrPath
 
@@ -59,6 +63,7 @@ class Extender:
         self._entries_of = cache(graph.reserve.entries_of)
         self._labels = {p: label for label, p in enumerate(graph.reserve.phones, FIRST_PHONE)}
         self._slots = {slot: graph.words.index(slot) for slot in graph.reserve.slots}
+        self._own_guesser = cache(self._learned_guesser)
 
     def extended(
         self,
@@ -69,6 +74,8 @@ class Extender:
         new_words: NewWords | None,
         new_word_probability: float,
         spelling_cost: float | None,
+        guess_missing: bool,
+        letter_trees: TreesSource,
     ) -> Graph:
         """The arguments are those of `Recognizer.extended`."""
         if not 0 < new_word_probability <= 1:
@@ -77,6 +84,9 @@ class Extender:
         word_cost = -math.log(new_word_probability)
         additions, given = Additions(self._graph, self._reserve.marks), self._given(new_words)
         is_open = additions.new_word_label is not None
+        guesses = None
+        if guess_missing or letter_trees is not None:
+            guesses = MissingWords(self._own_guesser, letter_trees)
 
         fillings: dict[str, Acceptor] = {}
         for name, source in (slots or {}).items():
@@ -85,10 +95,11 @@ class Extender:
             for words, weight, _, _ in listed:
                 weights[words] = weights.get(words, 0.0) + weight
             fillings[slot] = one_of(weights)
-            additions.add(fillings[slot], self._spoken(listed, given), slot=self._slots[slot])
+            spoken = self._spoken(listed, given, guesses)
+            additions.add(fillings[slot], spoken, slot=self._slots[slot])
 
         listed = [each._replace(words=self._as_in_g(each.words)) for each in _listed(hotwords)]
-        spoken = self._spoken(listed, given, only_known=not is_open)
+        spoken = self._spoken(listed, given, guesses, only_known=not is_open)
         phrases = rewarding(_bonuses(listed, hotword_bonus))
         additions.add(phrases, spoken, new_word_cost=word_cost)
 
@@ -150,10 +161,11 @@ class Extender:
         self,
         listed: Sequence[_Listed],
         given: Mapping[str, list[Entry]],
+        guesses: MissingWords | None,
         *,
         only_known: bool = False,
     ) -> dict[str, list[Entry]]:
-        """The entries of each word: those given and the lexicon's, or failing both its spelling."""
+        """The entries of each word: those given and the lexicon's, or else spelled or guessed."""
         origins = {word: each for each in reversed(listed) for word in reversed(each.words)}
         in_any_case = {word.casefold(): entries for word, entries in given.items()}
         spoken = {
@@ -163,20 +175,38 @@ class Extender:
         if self._tokens is not None:
             for word, ways in spelled([w for w in spoken if not spoken[w]], self._tokens).items():
                 spoken[word] = [self._entry(word, way, EPSILON) for way in ways]
+        faults: dict[str, InputError] = {}
+        if guesses is not None and self._tokens is None and not only_known:
+            faults = guesses.guess(lacking := [w for w in reversed(spoken) if not spoken[w]])
+            for word in (word for word in lacking if word not in faults):
+                spoken[word] = [self._entry(word, way, EPSILON) for way in guesses.guessed[word]]
 
         problems: list[InputError] = []
         for word, origin in reversed(origins.items()):
             if only_known and not (spoken[word] and spoken[word][0].output):
                 cause = f"the hotword {quote(word)} is not in the grammar"
                 problems.append(origin.error(cause, "put it in a slot, or use a language model"))
+            elif word in faults:
+                problems.append(origin.error(faults[word].cause, faults[word].remedy))
             elif not spoken[word]:
                 remedy = "give its phones with --new-words"
+                remedy += ", or give --guess-missing" if self._tokens is None else ""
                 known = self._reserve.words if len(problems) < MAX_SUGGESTIONS else ()
                 if near := suggestion(word, known, ""):
                     remedy += f", or {near}"
                 problems.append(origin.error(f"{quote(word)} is not in the lexicon", remedy))
         raise_all(problems)
         return spoken
+
+    def _learned_guesser(self) -> Guesser:
+        """It writes the symbols that the graph reads, but for the marks of rules' word lists."""
+        reserve = self._reserve
+        names = ["", "", *("" if is_marker(phone) else phone for phone in reserve.phones)]
+        symbols = [names[symbol] for symbol in reserve.symbols.tolist()]
+        spans = reserve.entries[["first", "end"]].tolist()
+        ways = [Pronunciation(tuple(filter(None, symbols[first:end]))) for first, end in spans]
+        places = zip(reserve.words, pairwise(reserve.offsets.tolist()), strict=True)
+        return learned_guesser({word: ways[first:end] for word, (first, end) in places})
 
     @cached_property
     def _tokens(self) -> Tokens | None:

@@ -29,6 +29,7 @@ from fstasr.types import Floats, StrPath
 
 if TYPE_CHECKING:
     from fstasr.recognition.extender import Extender, Phrases
+    from fstasr.recognition.missing import TreesSource
 
 
 class Recognizer:
@@ -86,6 +87,8 @@ class Recognizer:
         new_words: StrPath | Mapping[str, Any] | None = None,
         new_word_probability: float = 1e-6,
         spelling_cost: float | None = None,
+        guess_missing: bool = False,
+        letter_trees: "TreesSource" = None,
     ) -> "Recognizer":
         """A recognizer like this one that knows more words. The graph must be extensible.
 
@@ -96,6 +99,9 @@ class Recognizer:
             new_words: A lexicon of words to add, and of pronunciations for the two above.
             new_word_probability: That of each added word that the language model lacks.
             spelling_cost: With a CTC model, spell out unknown words at this cost a token.
+            guess_missing: Guess the phones of hotwords and phrases that have none, with trees
+                learned from the graph's lexicon.
+            letter_trees: Guess them with these.
         """
         graph = self._extender.extended(
             hotwords=hotwords,
@@ -104,6 +110,8 @@ class Recognizer:
             new_words=new_words,
             new_word_probability=new_word_probability,
             spelling_cost=spelling_cost,
+            guess_missing=guess_missing,
+            letter_trees=letter_trees,
         )
         arguments: dict[str, Any] = self._arguments | {"model": None}
         recognizer = Recognizer(graph, **arguments)

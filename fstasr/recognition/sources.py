@@ -15,11 +15,14 @@ from fstasr.errors import InputError, raise_all
 from fstasr.estimation.forest import FORMAT as TREES
 from fstasr.estimation.forest import Trees, load_trees
 from fstasr.graph.acoustics import ModelIdentity
+from fstasr.graph.files import load_graph
 from fstasr.graph.graph import Graph
 from fstasr.graph.hmms import HmmSet
 from fstasr.graph.options import CompileOptions
 from fstasr.lexicon.dictionary import Lexicon, read_good_lines
+from fstasr.recognition.cache import Kind as CacheKind
 from fstasr.recognition.cache import cached, file_digest
+from fstasr.recognition.missing import TreesSource, with_guesses
 from fstasr.textfile import is_file
 from fstasr.types import StrPath
 
@@ -36,6 +39,8 @@ RulesSource: TypeAlias = "StrPath | Sequence[StrPath] | Rules | Trees | None"
 ModelSource: TypeAlias = StrPath | AcousticModel
 TokensSource: TypeAlias = StrPath | Sequence[str] | None
 
+_GRAPH = CacheKind("graph", ".graph", load_graph, Graph.save)
+
 
 def compile_graph(
     *,
@@ -45,6 +50,8 @@ def compile_graph(
     rules: RulesSource = None,
     model: ModelSource = EN_US,
     tokens: TokensSource = None,
+    guess_missing: bool = False,
+    letter_trees: TreesSource = None,
     cache: bool = False,
     **options: Any,
 ) -> Graph:
@@ -52,10 +59,14 @@ def compile_graph(
 
     Each is a path or an object. The language model, lexicon and acoustic model default to `en-us`.
     `tokens` takes the place of the model, for CTC scores, and then the default lexicon spells the
-    words. `options` are the fields of `CompileOptions`. With `cache`, a graph made from files is
-    kept on disk, and reused for as long as their content stays the same.
+    words. `guess_missing` gives phones to the words that the lexicon lacks, with trees learned from
+    it, and `letter_trees` does so with those. `options` are the fields of `CompileOptions`. With
+    `cache`, a graph made from files is kept on disk, and reused while their content stays the same.
     """
-    sources = Sources(grammar, lm, lexicon, rules, model, CompileOptions(**options), tokens)
+    settings = CompileOptions(**options)
+    sources = Sources(
+        grammar, lm, lexicon, rules, model, settings, tokens, guess_missing, letter_trees
+    )
     (identity, hmms), cascade = sources.sounds(), sources.rules()
     # A grammar is quick to read, and only reading it tells which files it imports.
     parsed = None if grammar is None else sources.grammar()
@@ -64,8 +75,8 @@ def compile_graph(
         from fstasr.graph.compose import build_graph  # a graph from the cache does without pynini
 
         language = sources.lm() if parsed is None else parsed
-        parts = language, sources.lexicon(language), cascade, hmms()
-        return build_graph(*parts, identity, sources.options)
+        dictionary = sources.completed(sources.lexicon(language), language)
+        return build_graph(language, dictionary, cascade, hmms(), identity, settings)
 
     if not cache or (cascade is not None and not _rule_paths(rules)):
         return build()
@@ -73,12 +84,13 @@ def compile_graph(
         _digest(EN_US if lexicon is None else lexicon, "lexicon"),
         "spelled" if sources.spells else "listed",
         _digest(tokens, "model") if isinstance(tokens, str | PathLike) else "",
+        str(guess_missing) if letter_trees is None else _digest(letter_trees, "model"),
         _digest(EN_US if lm is None else lm, "lm") if parsed is None else _grammar_digest(parsed),
         *(_digest(path, "rules") for path in (cascade.files if cascade is not None else ())),
     ]
     order = list(map(str, _rule_paths(rules)))  # `files` does not show a file that is used twice
-    key = [digests, order, identity, asdict(sources.options)]
-    return build() if None in digests else cached(key, build)
+    key = [digests, order, identity, asdict(settings)]
+    return build() if None in digests else cached(_GRAPH, key, build, note="compiling the graph")
 
 
 class Sources:
@@ -93,7 +105,13 @@ class Sources:
         model: ModelSource,
         options: CompileOptions,
         tokens: TokensSource = None,
+        guess_missing: bool = False,
+        letter_trees: TreesSource = None,
     ) -> None:
+        self.guesses, self._letter_trees = guess_missing or letter_trees is not None, letter_trees
+        if self.guesses and tokens is not None and lexicon is None:
+            remedy = "leave out --guess-missing, or give a --lexicon"
+            raise InputError("words that are spelled from tokens need no guessing", remedy)
         if tokens is not None and model != EN_US:
             raise InputError("both tokens and an acoustic model are given", "choose one")
         if tokens is None and (options.blank is not None or options.topology != "standard"):
@@ -140,6 +158,26 @@ class Sources:
             raise_all(problems)
         else:
             bad_lines += problems
+        return lexicon
+
+    def completed(self, lexicon: Lexicon, language: "Grammar | NgramModel") -> Lexicon:
+        """With any guesses that were asked for. A language model may do without some."""
+        if not self.guesses:
+            return lexicon
+        from fstasr.lm.model import NgramModel
+
+        words = [word for word in language.words if word not in self.options.slots]
+        if isinstance(language, NgramModel):
+            markers = language.start_id, language.end_id, language.unknown_id
+            unspoken = {word for id, word in enumerate(language.words) if id in markers}
+            words = [word for word in words if word not in unspoken]
+            return with_guesses(lexicon, words, self._letter_trees)[0]
+        lexicon, faults = with_guesses(lexicon, words, self._letter_trees)
+        problems = []
+        for word, fault in faults.items():
+            path, line = language.origins[word]
+            problems.append(InputError(fault.cause, fault.remedy, path=path, line=line))
+        raise_all(problems)
         return lexicon
 
     def rules(self) -> "Rules | TreeRules | None":

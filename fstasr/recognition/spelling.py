@@ -7,8 +7,10 @@ from typing import NamedTuple
 
 from fstasr.acoustic.ctc import spelled
 from fstasr.acoustic.tokens import Tokens
-from fstasr.errors import InputError, quote, raise_all, suggestion
+from fstasr.errors import InputError, quote, raise_all
+from fstasr.graph.vocabulary import remedy_for_missing
 from fstasr.lexicon.dictionary import Lexicon
+from fstasr.recognition.missing import MissingWords
 from fstasr.textfile import clean
 from fstasr.types import StrPath
 
@@ -30,8 +32,11 @@ class Token(NamedTuple):
 
 
 class Tokeniser:
-    def __init__(self, lexicon: Lexicon, fillers: Iterable[str]) -> None:
+    def __init__(
+        self, lexicon: Lexicon, fillers: Iterable[str], guesses: MissingWords | None = None
+    ) -> None:
         """`fillers` are names such as `[NOISE]`, which need no place in a transcript."""
+        self._guesses = guesses
         self._lexicon, self._fillers = lexicon, {name.casefold() for name in fillers}
         self._by_case: dict[str, list[str]] = {}
         for word in lexicon:
@@ -45,15 +50,31 @@ class Tokeniser:
         for offset, row in enumerate(clean(text).split("\n")):
             for written in self._split(row):
                 parts = self._parts(_plain(written))
-                tokens.append(Token(written, [entries for _, entries in parts]))
+                tokens.append(Token(written, [entries or [part] for part, entries in parts]))
                 for part, entries in parts:
                     if not entries:
                         missing.setdefault(part, line and line + offset)
-        problems = []
-        for rank, (word, number) in enumerate(missing.items()):
-            problems.append(InputError(*self._problem(word, rank), path=path, line=number))
+        faults = self.guess(missing)
+        problems: list[InputError] = []
+        for word, number in missing.items():
+            if fault := faults.get(word):
+                problems.append(InputError(fault.cause, fault.remedy, path=path, line=number))
+            elif self._guesses is None or word not in self._guesses.guessed:
+                problem = self._problem(word, len(problems))
+                problems.append(InputError(*problem, path=path, line=number))
         raise_all(problems)
         return tokens
+
+    def missing(self, texts: Iterable[str]) -> list[str]:
+        """The distinct words, or parts of words, that the lexicon lacks."""
+        words = dict.fromkeys(word for text in texts for word in self._split(clean(text)))
+        parts = (part for word in words for part in self._parts(_plain(word)))
+        return list(dict.fromkeys(part for part, entries in parts if not entries))
+
+    def guess(self, words: Iterable[str]) -> dict[str, InputError]:
+        """As `MissingWords.guess`, if guessing is on. Numbers and signs are left to the writer."""
+        spellings = [word for word in words if not _has_signs(word)]
+        return self._guesses.guess(spellings) if self._guesses and spellings else {}
 
     def _split(self, row: str) -> Iterator[str]:
         for field in row.split():
@@ -88,15 +109,14 @@ class Tokeniser:
         return f"{quote(word)} is not in the lexicon", self._remedy(word, rank)
 
     def _remedy(self, word: str, rank: int) -> str:
-        remedy = "add it to a lexicon and pass that with --lexicon"
         if _has_signs(word):
             return _IN_WORDS
         if rank >= MAX_SUGGESTIONS:
-            return remedy
+            return remedy_for_missing(word, ())
         # Comparing with a whole lexicon would take longer than aligning several utterances.
         head, tail = word.casefold()[:2], word.casefold()[-3:]
         near = (e[0] for key, e in self._by_case.items() if key[:2] == head or key[-3:] == tail)
-        return suggestion(word, near, remedy)
+        return remedy_for_missing(word, near)
 
 
 class Speller(Tokeniser):

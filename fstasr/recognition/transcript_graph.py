@@ -8,6 +8,7 @@ skips only after a filler, no phone's context reaches across them, and the graph
 import hashlib
 import math
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -29,8 +30,9 @@ from fstasr.graph.hmms import HmmSet
 from fstasr.graph.options import CompileOptions
 from fstasr.graph.surface import match_phones, rules_fst
 from fstasr.graph.vocabulary import Vocabulary
-from fstasr.lexicon.dictionary import Lexicon
+from fstasr.lexicon.dictionary import Lexicon, unchecked_lexicon
 from fstasr.lexicon.transducer import BOUNDARY, BOUNDARY_SYMBOL, FIRST_PHONE, Entry
+from fstasr.recognition.missing import MissingWords
 from fstasr.recognition.spelling import Token
 from fstasr.rules.rewriter import Rewriter
 
@@ -50,12 +52,13 @@ class TranscriptCompiler:
         model: ModelIdentity,
         options: CompileOptions,
         mismatch_cost: float,
+        guesses: MissingWords | None = None,
     ) -> None:
         """With `Tokens` for a lexicon, words are spelled from them."""
         if isinstance(lexicon, Tokens) and rules is not None:
             raise InputError("rules apply to phones", "give a lexicon of them with --lexicon")
         self._lexicon, self._rules, self._hmms = lexicon, rules, hmms
-        self._model, self._mismatch_cost = model, mismatch_cost
+        self._model, self._mismatch_cost, self._guesses = model, mismatch_cost, guesses
         self._filler_phones = {SILENCE: hmms.silence, **hmms.noises}
         pauses = {SILENCE: options.silence_probability}
         pauses |= dict.fromkeys(hmms.noises, options.noise_probability)
@@ -95,7 +98,11 @@ class TranscriptCompiler:
         """One that has all their words."""
         if isinstance(self._lexicon, Tokens):
             return spelled(words_of(tokens), self._lexicon)
-        return self._lexicon
+        if self._guesses is None:
+            return self._lexicon
+        known, guessed = self._lexicon, self._guesses.guessed
+        entries = {word: known.get(word) or guessed[word] for word in words_of(tokens)}
+        return unchecked_lexicon(entries, known.path)
 
     def compile(self, tokens: Sequence[Token]) -> Graph:
         """Each part of token n, counting from 1, is a word with the output label n."""
@@ -136,7 +143,7 @@ class TranscriptCompiler:
         )
 
     def _alphabet(self) -> list[str]:
-        """Every symbol that a word of the lexicon can put on L's input."""
+        """Every symbol that a word of the lexicon, or a guess, can put on L's input."""
         if isinstance(self._lexicon, Tokens):
             return sorted(set(self._lexicon.symbols) - {"", BOUNDARY_SYMBOL, *self.fillers})
         symbols: set[str] = set()
@@ -146,6 +153,11 @@ class TranscriptCompiler:
                     symbols.update(self._spell(word, pronunciation.phones))
                 except InputError:  # it is raised again if a transcript has the word
                     continue
+        if self._guesses is not None:
+            symbols.update(self._rules.marks if self._rules else ())
+            for phone in self._guesses.named_phones:
+                with suppress(InputError):
+                    symbols.update(self._spell("", (phone,)))
         return sorted(symbols)
 
     def _spell(self, word: str, phones: tuple[str, ...]) -> tuple[str, ...]:

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from fstasr.builtin import EN_US
@@ -14,6 +15,7 @@ from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.matching import look_up
 from fstasr.lm.model import END, START
 from fstasr.recognition import sources as s
+from fstasr.recognition.missing import TreesSource
 from fstasr.rules.model import Rules
 
 logger = logging.getLogger(__name__)
@@ -29,6 +31,8 @@ def check(
     rules: s.RulesSource = None,
     model: s.ModelSource = EN_US,
     tokens: s.TokensSource = None,
+    guess_missing: bool = False,
+    letter_trees: TreesSource = None,
     **options: Any,
 ) -> list[InputError]:
     """Every error in and between the sources that `compile_graph` takes. Warnings are logged.
@@ -36,7 +40,10 @@ def check(
     A fault in one source does not hide those in the others. With no grammar or language model,
     the whole lexicon is checked.
     """
-    sources = s.Sources(grammar, lm, lexicon, rules, model, CompileOptions(**options), tokens)
+    settings = CompileOptions(**options)
+    sources = s.Sources(
+        grammar, lm, lexicon, rules, model, settings, tokens, guess_missing, letter_trees
+    )
     errors: list[InputError] = []
 
     def attempt(step: Callable[[], Value]) -> Value | None:
@@ -60,14 +67,17 @@ def check(
     if not dictionary:
         return errors
 
-    if language is not None:
-        attempt(lambda: spoken_words(language, dictionary, sources.options.slots))
+    if language is not None and (
+        whole := attempt(partial(sources.completed, dictionary, language))
+    ):
+        dictionary = whole
+        attempt(lambda: spoken_words(language, whole, settings.slots))
     spoken = look_up(dictionary if language is None else language.words, dictionary, note=False)
     spoken = {word: each for word, each in spoken.items() if word.lower() not in (START, END)}
     # If its rules could not be read, a lexicon may rightly have phones that the model lacks.
     if spoken and sounds is not None and (cascade is not None or not rules):
         hmms = sounds[1]()
-        attempt(lambda: check_phones(spoken, dictionary, cascade, hmms, sources.options))
+        attempt(partial(check_phones, spoken, dictionary, cascade, hmms, settings))
     if spoken and isinstance(cascade, Rules):
         with suppress(InputError):  # a phone outside the rules' inventory has been reported
             for rule in cascade.unused(Lexicon(spoken)):

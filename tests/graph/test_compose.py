@@ -171,7 +171,7 @@ def test_a_missing_grammar_word_has_its_line_and_near_spellings(grammar):
     with pytest.raises(InputError) as error:
         toy_graph(grammar("hello\n| kitchn\n| qqq"), {"hello": "A", "kitchen": "B"}, SPELLING)
     first, second = str(error.value).splitlines()
-    assert first.endswith('g.gram:4: "kitchn" is not in the lexicon; did you mean "kitchen"?')
+    assert 'g.gram:4: "kitchn" is not in the lexicon; did you mean "kitchen"? If not, add' in first
     assert 'g.gram:5: "qqq" is not in the lexicon; add it' in second
 
 
@@ -179,7 +179,7 @@ def test_missing_lm_words_get_one_summary(unigrams, caplog):
     graph = toy_graph(unigrams(a=0.6, rare=0.05, common=0.25), {"a": "A"}, SPELLING)
     [message] = caplog.messages
     assert "lacks: 2, with 30% of its unigram probability" in message
-    assert message.endswith('"common", "rare"')
+    assert '"common", "rare"; --guess-missing adds' in message
     assert hear(graph, "A").cost == pytest.approx(-math.log(0.6 * 0.1), abs=1e-3)
 
 

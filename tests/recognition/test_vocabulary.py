@@ -148,8 +148,8 @@ def test_every_word_without_phones_is_named_with_its_line(run, write, clip):
     status, _, errors = run("transcribe", clip, "--grammar", grammar, "--fill", f"room={rooms}")
     assert status == 2
     assert (
-        f'{rooms}:2: "kitchn" is not in the lexicon; give its phones with --new-words, or did'
-        in errors
+        f'{rooms}:2: "kitchn" is not in the lexicon; give its phones with --new-words, '
+        "or give --guess-missing, or did" in errors
     )
     assert f'{rooms}:3: "qqqzzz" is not in the lexicon; give its phones with --new-words' in errors
 

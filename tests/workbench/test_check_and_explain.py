@@ -25,7 +25,8 @@ def test_check_reports_every_source_at_once(run, write):
     assert status == 2
     for part in [
         'l.dic:3: "empty" has no phones',
-        'g.gram:3: "toest" is not in the lexicon; did you mean "toast"?',
+        'g.gram:3: "toest" is not in the lexicon; did you mean "toast"? '
+        "If not, add it to your --lexicon, or give --guess-missing",
         'l.dic:4: the acoustic model has no phone "J", in "jam"',
         'r.rules:1: the acoustic model has no phone "DX", which rule "flap" writes',
         'r.rules:2: rule "idle" never fires',

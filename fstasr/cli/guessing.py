@@ -1,0 +1,63 @@
+"""The command that guesses pronunciations."""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from fstasr.builtin import EN_US
+from fstasr.lexicon.dictionary import Lexicon, Pronunciation, write_lexicon
+from fstasr.pronunciation.choosing import guess_pronunciations
+from fstasr.textfile import read_text
+
+
+def guess(
+    *words: str,
+    file: Path | None = None,
+    lexicon: str = EN_US,
+    trees: Path | None = None,
+    nbest: Annotated[int | None, Parameter(alias="-n")] = None,
+    only_missing: bool = False,
+    recordings: Path | None = None,
+    model: str = EN_US,
+    jobs: Annotated[int, Parameter(alias="-j")] = 1,
+    output: Annotated[Path | None, Parameter(alias="-o")] = None,
+) -> None:
+    """Guess pronunciations from spellings, as lines of a lexicon. The least sure come first.
+
+    Args:
+        words: By default, those in the manifest of --recordings that the lexicon lacks.
+        file: More words, with white space between them.
+        lexicon: What to learn letter trees from. They are kept for next time.
+        trees: Letter trees from learn g2p, to use instead.
+        nbest: Give up to this many guesses for each word, with their probabilities.
+        only_missing: Leave out the words that the lexicon has.
+        recordings: Choose among the guesses by a manifest with transcripts, or by one recording
+            of just these words in order.
+        model: The acoustic model for the recordings.
+        jobs: How many recordings to align at once.
+        output: The lexicon file to write, in place of standard output.
+    """
+    guessed = guess_pronunciations(
+        words if file is None else (*words, read_text(file)),
+        lexicon=lexicon,
+        trees=trees,
+        nbest=1 if nbest is None else nbest,
+        only_missing=only_missing,
+        recordings=recordings,
+        model=model,
+        jobs=jobs,
+        progress=True,
+    )
+    entries = {
+        word: [Pronunciation(s.phones, float(f"{s.probability:.3g}") if nbest else 1) for s in each]
+        for word, each in guessed.items()
+    }
+    if output is not None:
+        return write_lexicon(Lexicon(entries), output)
+    for word, each in entries.items():
+        for phones, probability, _ in each:
+            column = f"{probability}\t" if nbest else ""
+            sys.stdout.write(f"{word}\t{column}{' '.join(phones)}\n")
+    return None

@@ -1,0 +1,37 @@
+"""`fstasr learn g2p`: letter-to-phone trees."""
+
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import Parameter
+
+from fstasr.builtin import EN_US
+from fstasr.errors import InputError
+from fstasr.guessing.accuracy import HELD_OUT, evaluate_letter_trees
+from fstasr.guessing.learning import learn_letter_trees
+from fstasr.lexicon.dictionary import read_lexicon
+
+
+def g2p(
+    lexicon: str = EN_US,
+    /,
+    *,
+    output: Annotated[Path | None, Parameter(alias="-o")] = None,
+    held_out: float = HELD_OUT,
+    seed: int = 0,
+) -> None:
+    """Learn trees that predict a word's phones from its letters, and report their errors.
+
+    Args:
+        lexicon: The dictionary to learn from.
+        output: The file for the trees, which are grown on all the words.
+        held_out: The share of words to test on, with trees grown on the rest. 0 skips the test.
+        seed: For choosing those words.
+    """
+    if output is None and not held_out:
+        raise InputError("there is nothing to do", "give --output, or leave out --held-out")
+    dictionary = read_lexicon(lexicon)
+    if held_out:
+        print(evaluate_letter_trees(dictionary, held_out=held_out, seed=seed), flush=True)
+    if output is not None:
+        learn_letter_trees(dictionary).save(output)
