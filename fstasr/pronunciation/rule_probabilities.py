@@ -15,11 +15,11 @@ from fstasr.lexicon.dictionary import Lexicon, read_lexicon
 from fstasr.lexicon.phonetics import Phonetics
 from fstasr.progress import with_progress
 from fstasr.pronunciation.corpus import PhoneCorpus
-from fstasr.pronunciation.corpus_file import is_corpus_file, read_corpus_file
+from fstasr.pronunciation.corpus_file import is_corpus_file
 from fstasr.pronunciation.matching import Matcher
 from fstasr.pronunciation.phone_recognition import speech_phones
 from fstasr.pronunciation.rule_counts import Counts, count_rules, stretches_of
-from fstasr.pronunciation.transcribing import _aligned, _gathered, _rows
+from fstasr.pronunciation.transcribing import _aligned, _gathered, _rows, phone_corpus
 from fstasr.recognition.aligner import Aligner
 from fstasr.recognition.batches import Task, map_utterances
 from fstasr.rules.copies import RuleFile
@@ -82,16 +82,15 @@ def learn_rule_probabilities(
     if not any(0 < rule.probability < 1 for rule in file.rules.rules):
         remedy = "mark those to learn, as in: flap (optional): ..."
         raise InputError("none of its rules is optional", remedy, path=file.rules.files[0])
+    if not isinstance(source, PhoneCorpus) and is_corpus_file(source):
+        source = phone_corpus(source, lexicon=lexicon, model=model)
     if isinstance(source, PhoneCorpus):
         return _learned(file, _counted(file, source), source)
+
     if not isinstance(lexicon, Lexicon):
         lexicon = read_lexicon(lexicon) if isinstance(lexicon, str | PathLike) else Lexicon(lexicon)
     model = model if isinstance(model, AcousticModel) else load_model(model)
     phonetics = Phonetics(speech_phones(model.hmms()))
-    if is_corpus_file(source):
-        corpus = read_corpus_file(source, lexicon, phonetics)
-        return _learned(file, _counted(file, corpus), corpus)
-
     rows, matcher, current = _rows(source, lexicon), Matcher(lexicon, phonetics), file.rules
     used = Lexicon({word: lexicon[word] for row in rows for word in row.words})
     items = [(row.utterance, " ".join(row.words)) for row in rows]
