@@ -63,6 +63,7 @@ def main(split: str = "test") -> None:
 def _listed(texts: Mapping[str, str], rare: set[str]) -> list[str]:
     """The rare words that are spoken, and as many that are not as make up the number."""
     said = {word for text in texts.values() for word in text.split()}
+    rare = {word for word in rare if word.replace("'", "").isalpha()}
     spoken = sorted(rare & said)[:ADDED]
     return spoken + random.Random(0).sample(sorted(rare - said), ADDED - len(spoken))
 

@@ -66,6 +66,8 @@ if TYPE_CHECKING:
     from fstasr.lm.training import train_lm as train_lm
     from fstasr.pronunciation.choosing import guess_pronunciations as guess_pronunciations
     from fstasr.pronunciation.corpus import PhoneCorpus as PhoneCorpus
+    from fstasr.pronunciation.dynamic_source import TreeSource as TreeSource
+    from fstasr.pronunciation.dynamic_trees import learn_trees as learn_trees
     from fstasr.pronunciation.lexicons import learn_lexicon as learn_lexicon
     from fstasr.pronunciation.rule_probabilities import LearnedRules as LearnedRules
     from fstasr.pronunciation.rule_probabilities import (
@@ -75,6 +77,9 @@ if TYPE_CHECKING:
     from fstasr.pronunciation.transcribing import phone_corpus as phone_corpus
     from fstasr.pronunciation.tree_display import TreeView as TreeView
     from fstasr.pronunciation.tree_display import show_trees as show_trees
+    from fstasr.pronunciation.tree_evaluation import TreeEvaluation as TreeEvaluation
+    from fstasr.pronunciation.tree_evaluation import TreeScore as TreeScore
+    from fstasr.pronunciation.tree_evaluation import evaluate_trees as evaluate_trees
     from fstasr.pronunciation.variation import VariationReport as VariationReport
     from fstasr.pronunciation.variation import variation_report as variation_report
     from fstasr.recognition.aligner import Aligner as Aligner
@@ -135,11 +140,14 @@ _EXPORTS = {
     "lm.training": ["train_lm"],
     "pronunciation.choosing": ["guess_pronunciations"],
     "pronunciation.corpus": ["PhoneCorpus"],
+    "pronunciation.dynamic_source": ["TreeSource"],
+    "pronunciation.dynamic_trees": ["learn_trees"],
     "pronunciation.lexicons": ["learn_lexicon"],
     "pronunciation.rule_probabilities": ["LearnedRules", "learn_rule_probabilities"],
     "pronunciation.rule_proposals": ["propose_rules"],
     "pronunciation.transcribing": ["phone_corpus"],
     "pronunciation.tree_display": ["TreeView", "show_trees"],
+    "pronunciation.tree_evaluation": ["TreeEvaluation", "TreeScore", "evaluate_trees"],
     "pronunciation.variation": ["VariationReport", "variation_report"],
     "recognition.aligner": ["Aligner"],
     "recognition.alignment": ["Alignment", "Mismatch"],

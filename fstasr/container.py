@@ -99,5 +99,5 @@ class Format:
         except InputError:
             raise
         except (ValueError, LookupError, TypeError, OverflowError, struct.error) as error:
-            cause = f"the {self.kind} is damaged or cut short ({error})"
+            cause = f"the {self.kind} file is damaged or cut short ({error})"
             raise InputError(cause, self.remedy, path=path) from None

@@ -12,7 +12,7 @@ from cyclopts import Group, Parameter
 from fstasr.acoustic.model import load_model
 from fstasr.cli.batches import Batching
 from fstasr.cli.output import Output
-from fstasr.cli.sources import Sources
+from fstasr.cli.sources import Guessing, Sources
 from fstasr.cli.vocabulary import Vocabulary
 from fstasr.errors import InputError, raise_all
 from fstasr.graph.files import load_graph
@@ -40,11 +40,11 @@ class Recognizing(SearchOptions):
     than this cost. Lower rejects more; start from 60 with en-us."""
 
     def recognizer(
-        self, graph: Graph, model: ModelSource | None, vocabulary: Vocabulary
+        self, graph: Graph, model: ModelSource | None, vocabulary: Vocabulary, guessing: Guessing
     ) -> Recognizer:
         options = asdict(self) | {"lattices": self.lattices is not None}
         recognizer = Recognizer(graph, model=model, **options)
-        return vocabulary.added_to(recognizer, graph)
+        return vocabulary.added_to(recognizer, graph, guessing)
 
     def save_lattice(self, outcome: Result | Failure) -> Result | Failure:
         if self.lattices is not None and isinstance(outcome, Result) and outcome.lattice:
@@ -88,7 +88,8 @@ def transcribe(
     arguments: dict[str, Any] = asdict(vocabulary.preparing(sources))
     arguments["model"] = model or sources.model
     graph = compile_graph(**arguments, cache=True)
-    return decoding.run(decoding.recognizer(graph, model, vocabulary), inputs, batching, output)
+    recognizer = decoding.recognizer(graph, model, vocabulary, sources)
+    return decoding.run(recognizer, inputs, batching, output)
 
 
 def compile_(
@@ -109,6 +110,7 @@ def decode(
     words: Path | None = None,
     model: str | None = None,
     vocabulary: Vocabulary = Vocabulary(),
+    guessing: Guessing = Guessing(),
     decoding: Decoding = Decoding(),
     batching: Batching = Batching(),
     output: Output = Output(),
@@ -122,7 +124,7 @@ def decode(
         model: The acoustic model, if it is not where it was when the graph was compiled.
     """
     _check_some_exist(inputs)
-    recognizer = decoding.recognizer(load_graph(graph, words=words), model, vocabulary)
+    recognizer = decoding.recognizer(load_graph(graph, words=words), model, vocabulary, guessing)
     return decoding.run(recognizer, inputs, batching, output)
 
 

@@ -86,7 +86,7 @@ def _recognizer(
     vocabulary: Vocabulary,
     search: Recognizing,
 ) -> Recognizer:
-    usual = Sources()
+    usual = Sources(guess_missing=sources.guess_missing, letter_trees=sources.letter_trees)
     if path is not None and replace(sources, model=usual.model) != usual:
         raise InputError("both a graph and its sources are given", "choose one")
     if path is None and words is not None:
@@ -94,7 +94,7 @@ def _recognizer(
     arguments = asdict(vocabulary.preparing(sources))
     graph = load_graph(path, words=words) if path else compile_graph(**arguments, cache=True)
     is_models_own = graph.acoustics is not None and sources.model == usual.model
-    return search.recognizer(graph, None if is_models_own else sources.model, vocabulary)
+    return search.recognizer(graph, None if is_models_own else sources.model, vocabulary, sources)
 
 
 def _chunks(size: int) -> Iterator[bytes]:

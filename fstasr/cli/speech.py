@@ -20,6 +20,10 @@ class Speech:
     """The dictionary of baseforms."""
     model: str = EN_US
     """The acoustic model."""
+    guess_missing: bool = False
+    """Guess the baseforms of words that the lexicon lacks, and list them."""
+    letter_trees: Path | None = None
+    """Guess them with these trees from learn g2p, and not with ones learned from the lexicon."""
     passes: int = 1
     """After free phone recognition, how many times to recognise again among only the variants
     that phone trees allow."""

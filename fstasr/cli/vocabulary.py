@@ -7,7 +7,7 @@ from typing import Any
 
 from cyclopts import Group, Parameter
 
-from fstasr.cli.sources import Sources
+from fstasr.cli.sources import Guessing, Sources
 from fstasr.errors import InputError, quote
 from fstasr.grammar.names import slot_word
 from fstasr.graph.graph import Graph
@@ -40,12 +40,16 @@ class Vocabulary:
             return sources
         return replace(sources, extensible=True, slots=(*sources.slots, *self._slots()))
 
-    def added_to(self, recognizer: Recognizer, graph: Graph) -> Recognizer:
+    def added_to(self, recognizer: Recognizer, graph: Graph, guessing: Guessing) -> Recognizer:
         slots = self._slots()
         given: dict[str, Any] = {k: v for k, v in asdict(self).items() if k != "fill"}
         if self != Vocabulary():
-            given = {name: value for name, value in given.items() if value is not None}
-            recognizer = recognizer.extended(slots=slots, **given)
+            recognizer = recognizer.extended(
+                slots=slots,
+                guess_missing=guessing.guess_missing,
+                letter_trees=guessing.letter_trees,
+                **given,
+            )
         for slot in graph.reserve.slots if graph.reserve else ():
             if slot not in slots:
                 logger.warning(f"the slot {slot} is empty; fill it with --fill {slot[1:-1]}=FILE")

@@ -10,7 +10,7 @@ from fstasr.types import StrPath
 COMMENT = re.compile(r"#+(\s|$)")  # so #0 and #hashtag are words
 _WEIGHT_FIRST = re.compile(r"/([^/]*)/(.*)")
 _NUMERIC = re.compile(r"[-+]?[.,]?\d[\d.,eE+-]*")
-_MAX_WEIGHT = 1e100
+MAX_WEIGHT = 1e100
 
 
 def listed_phrases(content: str, path: StrPath) -> list[tuple[int, list[str], float]]:
@@ -27,7 +27,7 @@ def listed_phrases(content: str, path: StrPath) -> list[tuple[int, list[str], fl
         else:
             written = "1"
         weight = number(written)
-        if weight is None or (weight and not 1 / _MAX_WEIGHT <= weight <= _MAX_WEIGHT):
+        if weight is None or (weight and not 1 / MAX_WEIGHT <= weight <= MAX_WEIGHT):
             cause, remedy = f"{quote(written)} is not a weight", "write a number such as 2.5"
         elif not text.strip():
             cause, remedy = "this weight has no phrase", "write: /2.5/ some words"

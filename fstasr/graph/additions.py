@@ -38,7 +38,7 @@ class Additions:
     def __init__(self, graph: Graph, marks: Marks) -> None:
         assert graph.grammar is not None
         self._marks, self._known_words = marks, graph.words
-        self._first_label = graph.grammar.end_label + 1 + len(graph.grammar.aliases)
+        self._first_label = graph.grammar.end_label + 1
         last = graph.grammar.end_label - 1
         self.new_word_label = last if graph.words[last] == NEW_WORD else None
         self.labels: dict[tuple[str, int], int] = {}

@@ -7,6 +7,7 @@ way its output labels are pronunciations.
 
 import logging
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pynini
@@ -26,6 +27,7 @@ from fstasr.graph.graph import Graph
 from fstasr.graph.hmms import HmmSet
 from fstasr.graph.language import determinised, language_fst
 from fstasr.graph.lookahead import LookaheadGrammar, per_pronunciation
+from fstasr.graph.multiwords import links_of, with_links
 from fstasr.graph.opening import NEW_WORD, cut_loop, ports_of, with_loop
 from fstasr.graph.options import CompileOptions
 from fstasr.graph.reserve import Reserve
@@ -34,7 +36,8 @@ from fstasr.graph.surface import match_phones, rules_fst
 from fstasr.graph.vocabulary import Speller, Spoken, build_vocabulary, spoken_words, unspoken_words
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.matching import match_phone
-from fstasr.lexicon.transducer import BOUNDARY_SYMBOL, FIRST_PHONE, lexicon_fst
+from fstasr.lexicon.multiwords import JOINER, unjoined
+from fstasr.lexicon.transducer import BOUNDARY_SYMBOL, FIRST_PHONE, Joints, lexicon_fst
 from fstasr.lm.model import NgramModel
 from fstasr.rules.rewriter import Rewriter
 
@@ -65,7 +68,9 @@ def build_graph(
         fst, acoustics, shares = composer.compose(None, model)
         if options.extensible:
             fst, loop = cut_loop(fst, composer.vocabulary)
-            reserve = Reserve.build(composer.vocabulary, options.slots, lexicon, composer.spell)
+            alone = [e for e in composer.vocabulary.entries if e.output not in composer.joints]
+            vocabulary = replace(composer.vocabulary, entries=alone)
+            reserve = Reserve.build(vocabulary, options.slots, lexicon, composer.spell)
             ports = ports_of(loop, reserve.marks)
         late = LookaheadGrammar.build(g, word_of_label, fst, ports)
     else:
@@ -119,9 +124,16 @@ class _Composer:
             self.filler_phones |= {} if hmms.separator is None else {SEPARATOR: hmms.separator}
             fillers = dict.fromkeys(self.filler_phones, 1.0)
         self.fillers = {name: p for name, p in fillers.items() if p > 0}
+        self._links = [] if hmms.is_ctc else links_of(lexicon, spoken)  # to CTC, _ is a token
+        if not hmms.is_ctc and (joined := [word for word in spoken if JOINER in word]):
+            self.spoken = {**spoken, **{w: [unjoined(w, p) for p in spoken[w]] for w in joined}}
         self.spell = self._speller()
-        spare = self._spare_phones() if options.extensible else ()
-        self.vocabulary = build_vocabulary(spoken, lexicon, self.spell, self.fillers, spare)
+        spare = [s for word, each, _ in self._links for s in self.spell(word, each.phones)]
+        spare += self._spare_phones() if options.extensible else ()
+        self.vocabulary = build_vocabulary(self.spoken, lexicon, self.spell, self.fillers, spare)
+        self.joints: Joints = {}
+        if self._links:
+            self.vocabulary, self.joints = with_links(self.vocabulary, self._links, self.spell)
 
     def compose(
         self, g: ArrayFst | None, model: ModelIdentity
@@ -157,6 +169,7 @@ class _Composer:
         if self.rules is not None:
             return self.rules.underlying
         phones = {phone for each in self.spoken.values() for p in each for phone in p.phones}
+        phones.update(phone for link in self._links for phone in link.spoken.phones)
         matches = {**(self._known_phones() if self.options.extensible else {})}
         matches |= self._matches(phones)
         separator = self.hmms.separator
@@ -179,7 +192,10 @@ class _Composer:
         return set(self.hmms.phones) - {BOUNDARY_SYMBOL, *self.filler_phones.values()}
 
     def _matches(self, phones: set[str]) -> Mapping[str, str]:
-        return match_phones(phones, self.hmms, self.spoken, self.lexicon, self.rules)
+        spoken = dict(self.spoken)
+        for word, each, _ in self._links:
+            spoken[word] = [*spoken[word], each]
+        return match_phones(phones, self.hmms, spoken, self.lexicon, self.rules)
 
     def _words_of(self, fst: ArrayFst) -> set[str]:
         word_of_label, labels = self.vocabulary.word_of_label, fst.arcs["olabel"]
@@ -190,7 +206,9 @@ class _Composer:
         """min(det(L o G)), or min(det(L)) with no G."""
         vocabulary = self.vocabulary
         mark = len(vocabulary.word_of_label)  # stands for G's epsilons, which spares removing them
-        lexicon = lexicon_fst([*vocabulary.entries, *vocabulary.fillers], epsilon_mark=mark)
+        lexicon = lexicon_fst(
+            [*vocabulary.entries, *vocabulary.fillers], epsilon_mark=mark, joints=self.joints
+        )
         plain = lexicon.fst.keeping(lexicon.fst.arcs["olabel"] != mark)
         self.stages.done("L", plain)
         words = plain.with_arcs(olabel=vocabulary.word_of_label[plain.arcs["olabel"]])

@@ -26,12 +26,13 @@ def extended(graph: Graph, additions: Additions, fillings: Mapping[str, Acceptor
     fst, added_states = _spliced(graph.fst, graph.loop, added, graph.reserve.marks)
     aliases = np.array([alias for _, alias in additions.labels], np.uint32)
     grammar = grammar.extended(aliases, added, added_states, graph.fst.start)
-    gap = [""] * (len(graph.words) == grammar.end_label)
-    words = [*graph.words, *gap, *(word for word, _ in additions.labels)]
+    words = [*graph.words, "", *(word for word, _ in additions.labels)]  # one label is G's end
     layers = dict(graph.layers)
     for slot, phrases in fillings.items() if "tags" in layers else ():
         layers["tags"] = _filled(layers["tags"], slot, phrases)
-    return replace(graph, fst=fst, words=words, grammar=grammar, layers=layers)
+    return replace(
+        graph, fst=fst, words=words, grammar=grammar, layers=layers, loop=None, reserve=None
+    )
 
 
 def _spliced(

@@ -72,7 +72,6 @@ class LookaheadGrammar(NamedTuple):
 
         `start` is that of the graph.
         """
-        aliases = np.append(self.aliases, aliases)
         read_as = np.append(np.arange(self.end_label + 1), aliases)
         added = added.with_arcs(olabel=read_as[added.arcs["olabel"]])
         reaches = _reaches(added, self.end_label, self.arcs[: self.states["end"][0]])

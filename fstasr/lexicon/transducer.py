@@ -1,10 +1,10 @@
 """The lexicon transducer L, from phones to words."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -15,6 +15,8 @@ BOUNDARY = 1
 """The label that follows every word and filler."""
 BOUNDARY_SYMBOL = "#"
 FIRST_PHONE = 2
+Joints: TypeAlias = Mapping[int, tuple[int, int]]
+"""By output label, the states that an entry goes from and to, if they are not both 0."""
 
 
 class Entry(NamedTuple):
@@ -35,7 +37,9 @@ class LexiconFst:
     """What each input label becomes once determinisation is over."""
 
 
-def lexicon_fst(entries: Sequence[Entry], *, epsilon_mark: int | None = None) -> LexiconFst:
+def lexicon_fst(
+    entries: Sequence[Entry], *, epsilon_mark: int | None = None, joints: Joints | None = None
+) -> LexiconFst:
     """A loop over the entries, each followed by a word boundary.
 
     The boundary keeps any entry from being the prefix of another, so only homophones need telling
@@ -58,10 +62,16 @@ def lexicon_fst(entries: Sequence[Entry], *, epsilon_mark: int | None = None) ->
     arcs["olabel"][first] = [entry.output for entry in entries]
     arcs["cost"][first] = [entry.cost for entry in entries]
     inner = np.setdiff1d(np.arange(len(arcs)), last, assume_unique=True)
-    arcs["target"][inner] = 1 + np.arange(len(inner))
+    between_words = 1 + max(map(max, (joints or {}).values()), default=0)
+    arcs["target"][inner] = between_words + np.arange(len(inner))
     sources = np.roll(arcs["target"], 1)
+    for index, entry in enumerate(entries) if joints else ():
+        sources[first[index]], arcs["target"][last[index]] = (joints or {}).get(
+            entry.output, (0, 0)
+        )
     if epsilon_mark is not None:
-        arcs = np.concatenate([arcs, make_arcs(len(plain_labels) - 1, epsilon_mark, 0.0, 0)])
-        sources = np.append(sources, 0)
-    final_costs = np.append(0.0, np.full(len(inner), np.inf))
+        states = np.arange(between_words)
+        arcs = np.concatenate([arcs, make_arcs(len(plain_labels) - 1, epsilon_mark, 0.0, states)])
+        sources = np.append(sources, states)
+    final_costs = np.append(0.0, np.full(between_words - 1 + len(inner), np.inf))
     return LexiconFst(ArrayFst.build(0, sources, arcs, final_costs), plain_labels)

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from fstasr.acoustic.model import AcousticModel
 from fstasr.lattice.results import Failure, Phone
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.phonetics import Phonetics
@@ -62,6 +63,7 @@ class PhoneCorpus:
     phonetics: Phonetics
     failures: tuple[Failure, ...] = ()
     """The utterances that were left out."""
+    model: AcousticModel | None = None
 
     def __repr__(self) -> str:
         words = sum(len(utterance.words) for utterance in self.utterances)

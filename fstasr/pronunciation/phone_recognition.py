@@ -14,8 +14,9 @@ from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lm.training import train_lm
 from fstasr.recognition.recognizer import Recognizer
 
-ACOUSTIC_SCALE = 0.3
+ACOUSTIC_SCALE = 0.12
 PHONE_PENALTY = 1.0
+"""With these two, en-us deletes about as many phones as it inserts."""
 BEAM = 10.0
 
 

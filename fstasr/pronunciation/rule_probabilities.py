@@ -1,27 +1,20 @@
 """Learning the probabilities of a rule file's optional rules."""
 
 import logging
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
-from os import PathLike
 from typing import Any
 
-from fstasr.acoustic.model import AcousticModel, load_model
+from fstasr.acoustic.model import AcousticModel
 from fstasr.builtin import EN_US
-from fstasr.errors import InputError, printable, raise_all
-from fstasr.lattice.results import Failure, Word
-from fstasr.lexicon.dictionary import Lexicon, read_lexicon
-from fstasr.lexicon.phonetics import Phonetics
-from fstasr.progress import with_progress
+from fstasr.errors import InputError, printable
+from fstasr.lattice.results import Failure
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.corpus_file import is_corpus_file
-from fstasr.pronunciation.matching import Matcher
-from fstasr.pronunciation.phone_recognition import speech_phones
+from fstasr.pronunciation.listening import Listener, warn_of_failures
 from fstasr.pronunciation.rule_counts import Counts, count_rules, stretches_of
-from fstasr.pronunciation.transcribing import _aligned, _gathered, _rows, phone_corpus
-from fstasr.recognition.aligner import Aligner
-from fstasr.recognition.batches import Task, map_utterances
+from fstasr.pronunciation.transcribing import empty_corpus, phone_corpus
+from fstasr.recognition.missing import TreesSource
 from fstasr.rules.copies import RuleFile
 from fstasr.types import StrPath
 
@@ -62,6 +55,8 @@ def learn_rule_probabilities(
     *,
     lexicon: StrPath | Mapping[str, Any] = EN_US,
     model: StrPath | AcousticModel = EN_US,
+    guess_missing: bool = False,
+    letter_trees: TreesSource = None,
     alignments: int = ALIGNMENTS,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -83,32 +78,23 @@ def learn_rule_probabilities(
         remedy = "mark those to learn, as in: flap (optional): ..."
         raise InputError("none of its rules is optional", remedy, path=file.rules.files[0])
     if not isinstance(source, PhoneCorpus) and is_corpus_file(source):
-        source = phone_corpus(source, lexicon=lexicon, model=model)
+        source = phone_corpus(
+            source,
+            lexicon=lexicon,
+            model=model,
+            guess_missing=guess_missing,
+            letter_trees=letter_trees,
+        )
     if isinstance(source, PhoneCorpus):
         return _learned(file, _counted(file, source), source)
 
-    if not isinstance(lexicon, Lexicon):
-        lexicon = read_lexicon(lexicon) if isinstance(lexicon, str | PathLike) else Lexicon(lexicon)
-    model = model if isinstance(model, AcousticModel) else load_model(model)
-    phonetics = Phonetics(speech_phones(model.hmms()))
-    rows, matcher, current = _rows(source, lexicon), Matcher(lexicon, phonetics), file.rules
-    used = Lexicon({word: lexicon[word] for row in rows for word in row.words})
-    items = [(row.utterance, " ".join(row.words)) for row in rows]
+    empty, current = empty_corpus(source, lexicon, model, guess_missing, letter_trees), file.rules
+    listener = Listener(source, empty, jobs=jobs, scheduler=scheduler, progress=progress)
     for number in range(1, alignments + 1):
-        logger.info(f"aligning with the rules, {number} of {alignments}: {len(rows):,} utterances")
-        aligner = Aligner(lexicon=used, rules=current, model=model, mismatch_cost=math.inf)
-        task: Task[str, Sequence[Word]] = Task(
-            function=partial(_aligned, aligner), sample_rate=lambda: model.sample_rate, settings=str
-        )
-        outcomes = map_utterances(task, items, jobs=jobs, scheduler=scheduler)
-        outcomes = with_progress(outcomes, lambda: len(rows), lines=True) if progress else outcomes
-        utterances, failures = _gathered(zip(rows, outcomes, strict=True), matcher)
-        if not utterances:
-            raise_all([failure.error for failure in failures])
-        counts = _counted(file, corpus := PhoneCorpus(utterances, lexicon, phonetics, failures))
+        corpus = listener.aligned(f"aligning with the rules, {number} of {alignments}", current)
+        counts = _counted(file, corpus)
         current = file.rules.reweighted(counts.probabilities())
-    for failure in corpus.failures:
-        logger.warning(f"{failure.id} is left out: {failure.error}")
+    warn_of_failures(corpus.failures)
     return _learned(file, counts, corpus)
 
 

@@ -1,20 +1,15 @@
 """Hotwords, slots and new words as users give them, checked and added to a graph."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
 from itertools import pairwise
-from os import PathLike
-from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 from fstasr.acoustic.ctc import spelled
 from fstasr.acoustic.tokens import WORD_START, Tokens
 from fstasr.errors import BudgetError, InputError, quote, quote_some, raise_all, suggestion
 from fstasr.fst.arrays import EPSILON
-from fstasr.grammar.expressions import MAX_FILE_BYTES
-from fstasr.grammar.names import slot_word
-from fstasr.grammar.phrase_lines import listed_phrases
 from fstasr.graph.additions import Additions
 from fstasr.graph.extension import extended
 from fstasr.graph.graph import Graph
@@ -22,30 +17,12 @@ from fstasr.graph.phrases import EXIT, Acceptor, Phrase, Step, one_of, rewarding
 from fstasr.graph.vocabulary import MAX_SUGGESTIONS
 from fstasr.guessing.guesser import Guesser
 from fstasr.guessing.letters import is_marker
-from fstasr.lexicon.dictionary import Lexicon, Pronunciation, read_lexicon
+from fstasr.lexicon.dictionary import Lexicon, Pronunciation
 from fstasr.lexicon.matching import match_phone
+from fstasr.lexicon.syllables import BREAKS
 from fstasr.lexicon.transducer import FIRST_PHONE, Entry
-from fstasr.recognition.missing import MissingWords, TreesSource, learned_guesser
-from fstasr.textfile import clean, read_text
-from fstasr.types import StrPath
-
-MAX_LENGTH = 100
-"""Of a phrase in words, and of a word in phones."""
-MAX_BONUS = 100.0
-
-Phrases: TypeAlias = StrPath | Iterable[str] | Mapping[str, float]
-"""A file with a phrase a line, or the phrases, or each with its weight."""
-NewWords: TypeAlias = StrPath | Mapping[str, Any]
-
-
-class _Listed(NamedTuple):
-    words: Phrase
-    weight: float
-    path: StrPath | None = None
-    line: int | None = None
-
-    def error(self, cause: str, remedy: str, kind: type[InputError] = InputError) -> InputError:
-        return kind(cause, remedy, path=self.path, line=self.line)
+from fstasr.recognition.missing import MissingWords, learned_guesser
+from fstasr.recognition.word_lists import MAX_LENGTH, Listed, Request
 
 
 class Extender:
@@ -65,56 +42,43 @@ class Extender:
         self._slots = {slot: graph.words.index(slot) for slot in graph.reserve.slots}
         self._own_guesser = cache(self._learned_guesser)
 
-    def extended(
-        self,
-        *,
-        hotwords: Phrases,
-        hotword_bonus: float,
-        slots: Mapping[str, Phrases] | None,
-        new_words: NewWords | None,
-        new_word_probability: float,
-        spelling_cost: float | None,
-        guess_missing: bool,
-        letter_trees: TreesSource,
-    ) -> Graph:
-        """The arguments are those of `Recognizer.extended`."""
-        if not 0 < new_word_probability <= 1:
-            cause = f"the probability of a new word is {new_word_probability}"
-            raise InputError(cause, "give one above 0 and at most 1, such as 1e-6")
-        word_cost = -math.log(new_word_probability)
-        additions, given = Additions(self._graph, self._reserve.marks), self._given(new_words)
-        is_open = additions.new_word_label is not None
-        guesses = None
-        if guess_missing or letter_trees is not None:
-            guesses = MissingWords(self._own_guesser, letter_trees)
+    def extended(self, request: Request) -> Graph:
+        word_cost = -math.log(request.new_word_probability)
+        additions, given = (
+            Additions(self._graph, self._reserve.marks),
+            self._given(request.new_words),
+        )
+        is_open, guesses = additions.new_word_label is not None, None
+        if request.guess_missing or request.letter_trees is not None:
+            guesses = MissingWords(self._own_guesser, request.letter_trees)
 
         fillings: dict[str, Acceptor] = {}
-        for name, source in (slots or {}).items():
-            slot, listed = self._slot(name), _listed(source)
+        for slot, listed in request.slots.items():
             weights: dict[Phrase, float] = {}
             for words, weight, _, _ in listed:
                 weights[words] = weights.get(words, 0.0) + weight
-            fillings[slot] = one_of(weights)
-            spoken = self._spoken(listed, given, guesses)
-            additions.add(fillings[slot], spoken, slot=self._slots[slot])
+            label, fillings[slot] = self._slot_label(slot), one_of(weights)
+            additions.add(fillings[slot], self._spoken(listed, given, guesses), slot=label)
 
-        listed = [each._replace(words=self._as_in_g(each.words)) for each in _listed(hotwords)]
+        listed = tuple(each._replace(words=self._as_in_g(each.words)) for each in request.hotwords)
+        bonuses: dict[Phrase, float] = {}
+        for words, weight, _, _ in listed:
+            bonuses[words] = max(bonuses.get(words, 0.0), weight * request.hotword_bonus)
         spoken = self._spoken(listed, given, guesses, only_known=not is_open)
-        phrases = rewarding(_bonuses(listed, hotword_bonus))
-        additions.add(phrases, spoken, new_word_cost=word_cost)
+        additions.add(rewarding(bonuses), spoken, new_word_cost=word_cost)
 
         usable = {word: each for word, each in given.items() if is_open or each[0].output}
         steps = [Step(word, 0.0, [(EXIT, 0.0)]) for word in usable]
         additions.add([steps], usable, new_word_cost=word_cost)
-        if spelling_cost is not None:
-            self._add_spelling(additions, word_cost, spelling_cost)
+        if request.spelling_cost is not None:
+            self._add_spelling(additions, word_cost, request.spelling_cost)
         return extended(self._graph, additions, fillings)
 
-    def _slot(self, name: str) -> str:
-        if (slot := slot_word(name)) not in self._slots:
+    def _slot_label(self, slot: str) -> int:
+        if slot not in self._slots:
             remedy = suggestion(slot, self._slots, "declare it with --slot when compiling")
             raise InputError(f"the graph has no slot {quote(slot)}", remedy)
-        return slot
+        return self._slots[slot]
 
     def _find(self, word: str) -> tuple[str, list[Entry]]:
         """A word as G spells it, if G has it in any case, and its entries in the lexicon."""
@@ -127,10 +91,7 @@ class Extender:
     def _as_in_g(self, words: Phrase) -> Phrase:
         return tuple(self._find(word)[0] for word in words)
 
-    def _given(self, source: NewWords | None) -> dict[str, list[Entry]]:
-        if source is None:
-            return {}
-        lexicon = Lexicon(source) if isinstance(source, Mapping) else read_lexicon(source)
+    def _given(self, lexicon: Lexicon) -> dict[str, list[Entry]]:
         given: dict[str, list[Entry]] = {}
         problems = []
         for written, pronunciations in lexicon.items():
@@ -147,19 +108,23 @@ class Extender:
 
     def _entry(self, word: str, spoken: Pronunciation, label: int) -> Entry:
         symbols, phones = [], self._reserve.phones
-        for phone in spoken.phones:
+        for phone in (
+            phone for phone in spoken.phones if phone in self._labels or phone not in BREAKS
+        ):
             match = phone if phone in self._labels else match_phone(phone, phones)
             if match is None:
                 cause = f"the graph has no phone {quote(phone)}, in {quote(word)}"
                 raise InputError(cause, suggestion(phone, phones, f"use {quote_some(phones, 50)}"))
             symbols.append(self._labels[match])
+        if not symbols:
+            raise InputError(f"{quote(word)} has no phones", "give it some, or leave it out")
         if len(symbols) > MAX_LENGTH:
             raise BudgetError(f"{quote(word)} has more than {MAX_LENGTH} phones", "split it")
         return Entry(tuple(symbols), label, -math.log(spoken.probability))
 
     def _spoken(
         self,
-        listed: Sequence[_Listed],
+        listed: Sequence[Listed],
         given: Mapping[str, list[Entry]],
         guesses: MissingWords | None,
         *,
@@ -185,7 +150,7 @@ class Extender:
         for word, origin in reversed(origins.items()):
             if only_known and not (spoken[word] and spoken[word][0].output):
                 cause = f"the hotword {quote(word)} is not in the grammar"
-                problems.append(origin.error(cause, "put it in a slot, or use a language model"))
+                problems.append(origin.error(cause, "favour a slot's phrases by their weights"))
             elif word in faults:
                 problems.append(origin.error(faults[word].cause, faults[word].remedy))
             elif not spoken[word]:
@@ -222,8 +187,6 @@ class Extender:
         return Tokens(("", *reserve.phones), blank=0)
 
     def _add_spelling(self, additions: Additions, word_cost: float, token_cost: float) -> None:
-        if not 0 <= token_cost < math.inf:
-            raise InputError(f"the spelling cost is {token_cost}", "give 0 or more, such as 2")
         if self._tokens is None or additions.new_word_label is None:
             cause = "unknown words can be spelled only from a CTC model's letters or word pieces"
             raise InputError(cause, "compile the graph with --tokens and --lm")
@@ -239,36 +202,3 @@ def _is_special(token: str) -> bool:
     """Such as <unk>, [PAD] and Kaldi's #0."""
     marked = token[:1] + token[-1:] in ("<>", "[]") or (token[:1] == "#" and token[1:].isdigit())
     return marked or not token.strip()
-
-
-def _listed(source: Phrases) -> list[_Listed]:
-    """The phrases whose weight is not 0."""
-    if isinstance(source, str | PathLike):
-        if isinstance(source, str) and not Path(source).suffix and not Path(source).exists():
-            remedy = f"give a file with a phrase a line, or in Python a list: [{quote(source)}]"
-            raise InputError("no such file", remedy, path=source)
-        lines = listed_phrases(read_text(source, max_bytes=MAX_FILE_BYTES), source)
-        listed = [_Listed(tuple(words), weight, source, line) for line, words, weight in lines]
-    else:
-        pairs = source.items() if isinstance(source, Mapping) else ((text, 1.0) for text in source)
-        listed = [_Listed(tuple(clean(text).split()), weight) for text, weight in pairs]
-    for each in listed:
-        if not 0 <= each.weight < math.inf:
-            cause = f"the weight of {quote(' '.join(each.words))} is {each.weight}"
-            raise each.error(cause, "give a positive number")
-        if len(each.words) > MAX_LENGTH:
-            cause = f"a phrase has more than {MAX_LENGTH} words"
-            raise each.error(cause, "give each phrase a line of its own", BudgetError)
-    return [each for each in listed if each.words and each.weight]
-
-
-def _bonuses(listed: Sequence[_Listed], bonus: float) -> dict[Phrase, float]:
-    if not 0 <= bonus <= MAX_BONUS:
-        raise InputError(f"the hotword bonus is {bonus}", f"give one from 0 to {MAX_BONUS:g}")
-    bonuses: dict[Phrase, float] = {}
-    for each in listed:
-        if each.weight * bonus > MAX_BONUS:
-            cause = f"the bonus of {quote(' '.join(each.words))} comes to {each.weight * bonus:g}"
-            raise each.error(cause, "give a weight near 1, since it multiplies the hotword bonus")
-        bonuses[each.words] = max(bonuses.get(each.words, 0.0), each.weight * bonus)
-    return bonuses

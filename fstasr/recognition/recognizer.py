@@ -28,8 +28,9 @@ from fstasr.search.options import SearchOptions, defaults_for
 from fstasr.types import Floats, StrPath
 
 if TYPE_CHECKING:
-    from fstasr.recognition.extender import Extender, Phrases
+    from fstasr.recognition.extender import Extender
     from fstasr.recognition.missing import TreesSource
+    from fstasr.recognition.word_lists import Phrases, Request
 
 
 class Recognizer:
@@ -60,7 +61,8 @@ class Recognizer:
         if nbest is not None and nbest < 1:
             raise InputError(f"nbest is {nbest}", "give 1 or more")
         self._graph = graph
-        self._parent: Recognizer | None = None  # the one that this extends, whose model it shares
+        self._base: Recognizer | None = None  # the one that this extends, whose model it shares
+        self._request: Request | None = None
         filled = SearchOptions(**options).filled_from(defaults_for(graph))
         self._searcher = Searcher(graph, filled, lattices=lattices, nbest=nbest, reject=reject)
         self._num_columns = self._searcher.num_columns
@@ -81,16 +83,18 @@ class Recognizer:
     def extended(
         self,
         *,
-        hotwords: "Phrases" = (),
-        hotword_bonus: float = 5.0,
+        hotwords: "Phrases | None" = None,
+        hotword_bonus: float | None = None,
         slots: Mapping[str, "Phrases"] | None = None,
         new_words: StrPath | Mapping[str, Any] | None = None,
-        new_word_probability: float = 1e-6,
+        new_word_probability: float | None = None,
         spelling_cost: float | None = None,
-        guess_missing: bool = False,
+        guess_missing: bool | None = None,
         letter_trees: "TreesSource" = None,
     ) -> "Recognizer":
         """A recognizer like this one that knows more words. The graph must be extensible.
+
+        If this one is itself extended, it passes on each argument and slot that is not given.
 
         Args:
             hotwords: Words or phrases to favour: a file, a list, or a mapping to weights.
@@ -99,11 +103,12 @@ class Recognizer:
             new_words: A lexicon of words to add, and of pronunciations for the two above.
             new_word_probability: That of each added word that the language model lacks.
             spelling_cost: With a CTC model, spell out unknown words at this cost a token.
-            guess_missing: Guess the phones of hotwords and phrases that have none, with trees
-                learned from the graph's lexicon.
-            letter_trees: Guess them with these.
+            guess_missing: Guess the phones of words that no lexicon has.
+            letter_trees: Guess them with these, and not with trees learned from the lexicon.
         """
-        graph = self._extender.extended(
+        from fstasr.recognition.word_lists import Request  # which most runs can do without
+
+        request = (self._request or Request()).updated(
             hotwords=hotwords,
             hotword_bonus=hotword_bonus,
             slots=slots,
@@ -113,9 +118,14 @@ class Recognizer:
             guess_missing=guess_missing,
             letter_trees=letter_trees,
         )
+        base = self._base or self
         arguments: dict[str, Any] = self._arguments | {"model": None}
-        recognizer = Recognizer(graph, **arguments)
-        recognizer._arguments, recognizer._parent = self._arguments, self
+        recognizer = Recognizer(base._extender.extended(request), **arguments)
+        recognizer._arguments, recognizer._base, recognizer._request = (
+            self._arguments,
+            base,
+            request,
+        )
         return recognizer
 
     def decode(self, source: StrPath | ArrayLike, *, sample_rate: int | None = None) -> Result:
@@ -211,8 +221,8 @@ class Recognizer:
 
     @cached_property
     def _model(self) -> AcousticModel:
-        if self._parent is not None:
-            return self._parent._model
+        if self._base is not None:
+            return self._base._model
         if self._graph.acoustics is None:
             raise InputError(
                 "an OpenFst graph reads scores", "give scores, or a model with --model"

@@ -172,12 +172,17 @@ def test_an_extensible_graph_decodes_as_a_plain_one_until_words_are_added(write,
 
 @settings(max_examples=10)
 @given(seeds)
-def test_words_can_be_added_in_steps_and_the_graph_saved_between_them(tmp_path_factory, seed):
+def test_words_can_be_added_in_steps_and_to_a_graph_that_was_saved(tmp_path_factory, seed):
     rng, path = np.random.default_rng(seed), tmp_path_factory.mktemp("steps") / "a.graph"
     lexicon, hmms = speakable_lexicon(rng, ["a", "b", "x", "y"]), random_hmms(rng, length=1)
     graph = toy_graph(random_lm(rng, ["a", "b", "<name>"], 2), lexicon, hmms, slots=["name"])
-    first, second = {"slots": {"name": ["x y", "y"]}}, {"hotwords": ["a x", "b"]}
+    graph.save(path)
+    first = {"slots": {"name": ["x"]}, "new_words": {"z": "A . B"}}
+    second = {"slots": {"name": iter(["z y", "y"])}, "hotwords": ["a z", "b"]}
     scores = random_scores(rng, 8)
-    extended(graph, **first)._graph.save(path)
-    in_steps = extended(fstasr.load_graph(path), **second).decode_scores(scores)
-    assert_same_lists(in_steps, extended(graph, **first, **second).decode_scores(scores))
+    in_steps = extended(fstasr.load_graph(path), **first).extended(**second).extended()
+    at_once = extended(graph, **first | second | {"slots": {"name": ["z y", "y"]}})
+    assert_same_lists(in_steps.decode_scores(scores), at_once.decode_scores(scores))
+    at_once._graph.save(path)  # as when it is sent to a cluster
+    sent = Recognizer(fstasr.load_graph(path), nbest=5, **UNPRUNED)
+    assert_same_lists(sent.decode_scores(scores), at_once.decode_scores(scores))

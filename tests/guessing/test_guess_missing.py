@@ -199,3 +199,21 @@ def test_recordings_overrule_the_trees(write, lexicon, caplog):
     text = TEXT.replace("kitchin", "kicin")
     alone = fstasr.guess_pronunciations(text, only_missing=True, recordings=CLIP, **options)
     assert {word: " ".join(each[0].phones) for word, each in alone.items()} == {"kicin": KITCHIN}
+
+
+def test_commands_guess_the_phrases_of_a_slot(run, write, lexicon, trees, tmp_path):
+    grammar = write("g.gram", "#JSGF V1.0;\ngrammar g;\npublic <a> = please turn on <b> lights;")
+    sources, graph = ("--grammar", grammar, "--lexicon", lexicon), tmp_path / "g.graph"
+    fill = "--fill", f"b={write('b.txt', 'the kitchin')}", "--letter-trees", trees
+    run("compile", *sources, "--slot", "b", "-o", graph)
+    assert run("decode", graph, CLIP, *fill)[:2] == (0, f"lights {TEXT}\n")
+    assert run("transcribe", CLIP, *sources, *fill)[:2] == (0, f"lights {TEXT}\n")
+
+
+def test_a_corpus_guesses_its_baseforms(write, lexicon, trees, tmp_path):
+    manifest = write("m.tsv", f"id\tpath\ttext\na\t{CLIP}\t{TEXT.title()}")
+    corpus = fstasr.phone_corpus(manifest, lexicon=lexicon, letter_trees=trees, passes=0)
+    corpus.save(tmp_path / "c.jsonl")
+    again = fstasr.phone_corpus(tmp_path / "c.jsonl", lexicon=lexicon, letter_trees=trees)
+    for each in corpus, again:
+        assert each.utterances[0].words[4].baseform == each.lexicon["kitchin"][0].phones

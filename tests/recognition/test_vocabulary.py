@@ -165,6 +165,11 @@ def test_every_word_without_phones_is_named_with_its_line(run, write, clip):
         ({"hotwords": ["car"], "hotword_bonus": float("nan")}, "the hotword bonus is nan"),
         ({"new_words": {"zoo": "z oo"}}, 'no phone "oo", in "zoo"'),
         ({"new_word_probability": 0}, "the probability of a new word is 0"),
+        ({"hotwords": ["car", 101]}, "the phrase 101 is not a text"),
+        ({"slots": {"contact": {"bo": "2"}}}, "the weight of \"bo\" is '2'"),
+        ({"slots": {"contact": {"bo": 1e300}}}, "the weight of"),
+        ({"slots": ["bo"]}, "not given by name"),
+        ({"new_words": ["bo"]}, "need their phones"),
         ({"spelling_cost": -1}, "the spelling cost is -1"),
     ],
 )
