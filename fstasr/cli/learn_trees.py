@@ -27,7 +27,7 @@ def trees(
     coupled: bool = False,
     min_count: int = MIN_COUNT,
     min_probability: float | None = None,
-    scale: Scale = "sum",
+    scale: Scale | None = None,
     held_out: Path | None = None,
     speech: Speech = Speech(),
 ) -> int:
@@ -44,7 +44,8 @@ def trees(
         min_count: A syllable or word that is said less often than this gets no tree.
         min_probability: Where the trees are used, less likely outcomes are dropped. By default it
             is 0.1 for phones, and otherwise 0.01.
-        scale: Whether the sum or the highest of the probabilities that are left is made 1.
+        scale: Whether the sum or the highest of the probabilities that are left is made 1. By
+            default it is the sum for phones, and otherwise the highest.
         held_out: More speech like the source. Print how well the trees predict it.
     """
     groups = cast(list[Feature], features.replace(",", " ").split())

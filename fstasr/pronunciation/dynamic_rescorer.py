@@ -17,7 +17,7 @@ from fstasr.lattice.results import Phone, Word
 from fstasr.lexicon import contexts
 from fstasr.lm.model import NgramModel
 from fstasr.pronunciation.corpus import Phones
-from fstasr.pronunciation.dynamic_features import MEASURES, PREDICTABILITY, Token
+from fstasr.pronunciation.dynamic_features import PREDICTABILITY, Token
 from fstasr.pronunciation.dynamic_variants import Predictor, Routes
 from fstasr.pronunciation.measures import Timed, predictability_attributes, timing_attributes
 from fstasr.pronunciation.spans import Chains, Rivals
@@ -161,7 +161,6 @@ class Rescorer(MarkovSource):
         self.name, self._pronouncer, self._pace = name, pronouncer, pace
         self._scores, self._frame_seconds = scores, frame_seconds
         self._scale = scale
-        self._measures = sorted(pronouncer.predictor.asked & MEASURES)
         self._heard, self._own = cache(pronouncer.heard), cache(self._own_cost)
         self._fits: dict[object, tuple[float, Rivals]] = {}
 
@@ -183,18 +182,21 @@ class Rescorer(MarkovSource):
         if pronouncer.predictor.models(name) and math.isfinite(
             own := self._own(here.phones, *span)
         ):
-            numbers = self._numbers(state, here, ahead) if self._measures else ()
+            asked = pronouncer.predictor.measures_of(name)
+            numbers = self._numbers(asked, state, here, ahead) if asked else ()
             rivals = pronouncer.rivals(state.neighbour, name, neighbour, state.said, numbers)
             if (key := (id(rivals), span)) not in self._fits:  # holding them keeps the id theirs
                 self._fits[key] = self._least_cost(rivals, *span), rivals
             cost = min(self._fits[key][0] - own, UNLISTED_COST) - here.cost
-        timed = (here.timed,) if "local rate" in self._measures else ()
+        timed = (here.timed,) if "local rate" in pronouncer.predictor.asked else ()
         words = (*state.words, name)[-pronouncer.history :] if pronouncer.history else ()
         if not is_joined:
             return cost, _Past(timed=timed, words=words)
         return cost, _Past(here.last, "".join(here.phones[-1:]), here.said, timed, words)
 
-    def _numbers(self, past: _Past, here: Heard, ahead: Sequence[Heard]) -> _Numbers:
+    def _numbers(
+        self, asked: Sequence[str], past: _Past, here: Heard, ahead: Sequence[Heard]
+    ) -> _Numbers:
         window = [*past.timed, here.timed, *(each.timed for each in ahead)]
         own = timing_attributes(window)[len(past.timed)]
         found = {"mrate": own["rate"], "rate ratio": 1.0, "rate difference": 0.0, **own}
@@ -205,10 +207,10 @@ class Rescorer(MarkovSource):
             since = found["time since pause"] + here.token.start - best[index].start
             found["time since pause"] = max(since, 0.0) if past.phone else 0.0
             found |= {name: own[name] for name in ("local rate", "duration")}
-        if self._pronouncer.history:
+        if any(name in PREDICTABILITY for name in asked):
             words = *past.words, *(each.token.word for each in (here, *ahead))
             found |= self._pronouncer.predictability(words, len(past.words))
-        return tuple((name, found[name]) for name in self._measures)
+        return tuple((name, found[name]) for name in asked)
 
     def _own_cost(self, phones: Phones, start: float, end: float, before: str, after: str) -> float:
         """The scaled acoustic cost of the first pass's variant, which is infinite if unfinished."""

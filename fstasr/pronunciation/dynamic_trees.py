@@ -18,7 +18,8 @@ from fstasr.pronunciation.units import SpokenUnit
 from fstasr.types import StrPath
 
 MIN_COUNT = 20
-LEAST_PROBABILITIES = {"phone": MIN_PROBABILITY, "syllable": 0.01, "word": 0.01}
+MIN_PROBABILITY_OF_MANY = 0.01
+"""For syllables and words, which have many more outcomes than phones."""
 
 
 def learn_trees(
@@ -30,7 +31,7 @@ def learn_trees(
     coupled: bool = False,
     min_count: int = MIN_COUNT,
     min_probability: float | None = None,
-    scale: Scale = "sum",
+    scale: Scale | None = None,
     seed: int = 0,
 ) -> Trees:
     """Trees that predict how each phone, syllable or word is said, from its context.
@@ -47,12 +48,15 @@ def learn_trees(
         min_count: A syllable or word that is said less often than this gets no tree.
         min_probability: Where the trees are used, less likely outcomes are dropped. By default it
             is 0.1 for phones, and otherwise 0.01.
-        scale: Whether the sum or the highest of the probabilities that are left is made 1.
+        scale: Whether the sum or the highest of the probabilities that are left is made 1. By
+            default it is the sum for phones, and otherwise the highest.
         seed: For cross-validation.
     """
     features = [features] if isinstance(features, str) else list(features)
     check_options(unit, features, lm, coupled, min_probability, scale)
-    least = LEAST_PROBABILITIES[unit] if min_probability is None else min_probability
+    if min_probability is None:
+        min_probability = MIN_PROBABILITY if unit == "phone" else MIN_PROBABILITY_OF_MANY
+    scale = scale or ("sum" if unit == "phone" else "max")
     names = attribute_names(unit, features, corpus.phonetics) + [contexts.SAID_BEFORE] * coupled
     names_for_parts = attribute_names("phone", features, corpus.phonetics)
     model = as_model(lm) if lm is not None and "predictability" in features else None
@@ -72,7 +76,7 @@ def learn_trees(
         cause = f"no {unit} is said {min_count:,} times; the commonest is said {most:,}"
         raise InputError(cause, "give more speech, or a lower --min-count")
     trees = {name: tree_of(grouped[name], seed=seed) for name in kept}
-    return Trees(unit, trees, tree_settings(corpus.phonetics.phones, least, scale))
+    return Trees(unit, trees, tree_settings(corpus.phonetics.phones, min_probability, scale))
 
 
 def check_options(
@@ -81,7 +85,7 @@ def check_options(
     lm: object,
     coupled: bool,
     min_probability: float | None,
-    scale: Scale,
+    scale: Scale | None,
 ) -> None:
     """All that can be refused before listening to any speech."""
     if unit not in get_args(SpokenUnit):
@@ -89,4 +93,4 @@ def check_options(
     if coupled and unit != "phone":
         raise InputError(f"{unit} trees cannot be coupled", "only phone trees can")
     check_lm(attribute_names(unit, features, Phonetics(())), lm, "--lm")
-    tree_settings((), min_probability or 0, scale)
+    tree_settings((), min_probability or 0, scale or "sum")

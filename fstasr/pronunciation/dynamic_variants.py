@@ -20,7 +20,7 @@ from fstasr.lexicon import contexts
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.phonetics import Phonetics
 from fstasr.pronunciation.corpus import Phones
-from fstasr.pronunciation.dynamic_features import Feature, attribute_names
+from fstasr.pronunciation.dynamic_features import MEASURES, Feature, attribute_names
 from fstasr.pronunciation.units import Attributes, Piece, SpokenUnit, Units
 
 _KINDS = "", "kept", "changed", "deleted", "extended"
@@ -69,6 +69,7 @@ class Predictor:
         self.units = Units(spoken_unit(trees), lexicon, Phonetics(trees.settings.get("phones", ())))
         self.is_coupled = contexts.SAID_BEFORE in self.asked
         self._divisions, self._choices = cache(self._find_divisions), cache(self._find_choices)
+        self.measures_of = cache(self._find_measures_of)
 
     def models(self, word: str) -> bool:
         """Whether trees say anything of a word."""
@@ -156,6 +157,12 @@ class Predictor:
                 return [(0.0, list(pieces))]
             divisions.append((-math.log(probability), list(self._modelled(pieces))))
         return divisions
+
+    def _find_measures_of(self, word: str) -> tuple[str, ...]:
+        """The `MEASURES` that its own trees ask about, which for most words are none."""
+        names = {piece.name for _, pieces in self._divisions(word) for piece in pieces}
+        trees = [self.trees[name] for name in names if name in self.trees]
+        return tuple(sorted({name for tree in trees for name in tree.attributes & MEASURES}))
 
     def _modelled(self, pieces: Iterable[Piece]) -> Iterator[Piece]:
         for piece in pieces:

@@ -88,12 +88,12 @@ def test_by_default_they_are_the_trees_of_a_graph(corpus_of, variants, tmp_path,
 
 def test_a_word_tree_of_one_leaf_has_the_relative_frequencies(corpus_of, variants):
     corpus = corpus_of([[("them", "DH EH M")]] * 24 + [[("them", "EH M")]] * 6 + [[("go", "G UW")]])
-    trees = learn_trees(corpus, unit="word")
+    trees = learn_trees(corpus, unit="word", scale="sum")
     assert list(trees) == ["them"]
     assert variants(trees, "THEM go") == pytest.approx({"DH EH M G OW": 0.8, "EH M G OW": 0.2})
     static = variants(trees, "them go", static={"them": "M", "go": "G UW"})
     assert static == pytest.approx({"DH EH M G UW": 0.8, "EH M G UW": 0.2})
-    top = learn_trees(corpus, unit="word", scale="max")
+    top = learn_trees(corpus, unit="word")
     assert variants(top, "them") == pytest.approx({"DH EH M": 1, "EH M": 0.25})
 
 
