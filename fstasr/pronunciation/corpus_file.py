@@ -12,7 +12,7 @@ from fstasr.errors import InputError, quote, raise_all, suggestion
 from fstasr.lattice.results import Phone, Word
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.phonetics import Phonetics
-from fstasr.pronunciation.corpus import Transcription
+from fstasr.pronunciation.corpus import PhoneCorpus, Transcription
 from fstasr.pronunciation.matching import Matcher
 from fstasr.textfile import clean, read_lines
 from fstasr.types import StrPath
@@ -33,9 +33,7 @@ def words_in(path: StrPath) -> Iterator[str]:
             yield from [clean(each["word"]) for each in json.loads(line)["words"]]
 
 
-def read_corpus_file(
-    path: StrPath, lexicon: Lexicon, phonetics: Phonetics
-) -> tuple[Transcription, ...]:
+def read_corpus_file(path: StrPath, lexicon: Lexicon, phonetics: Phonetics) -> PhoneCorpus:
     matcher, spellings = Matcher(lexicon, phonetics), {word.casefold(): word for word in lexicon}
     utterances, problems = {}, []
 
@@ -65,7 +63,9 @@ def read_corpus_file(
     raise_all(problems)
     if not any(utterance.words for utterance in utterances.values()):
         raise InputError("it has no words", _SHAPE, path=path)
-    return tuple(utterance for utterance in utterances.values() if utterance.words)
+    return PhoneCorpus(
+        tuple(each for each in utterances.values() if each.words), lexicon, phonetics
+    )
 
 
 def _name(value: object) -> str:

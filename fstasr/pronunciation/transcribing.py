@@ -59,7 +59,7 @@ def phone_corpus(
         raise InputError(f"the number of passes is {passes}", "give 0 or more")
     empty = empty_corpus(source, lexicon, model, guess_missing, letter_trees)
     if is_corpus_file(source):
-        return replace(empty, utterances=read_corpus_file(source, empty.lexicon, empty.phonetics))
+        return replace(read_corpus_file(source, empty.lexicon, empty.phonetics), model=empty.model)
 
     listener = Listener(source, empty, jobs=jobs, scheduler=scheduler, progress=progress)
     corpus = listener.listened("recognising phones", _Free(listener, empty.phonetics))
