@@ -6,12 +6,13 @@ The data folder holds `librispeech/{dev,test}.tsv` and `text/`. Lattices, langua
 weights are made in WORK, unless they are already there. It tunes on dev and reports on test.
 """
 
-import os
-import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import recipes
+from recipes import made
 
 import fstasr
 
@@ -72,27 +73,19 @@ def compare(data: Path, work: Path) -> None:
             lattice, sources = fstasr.rescore_lattice(lattice, ngram, weights=plain), [topics]
         return fstasr.rescore_lattice(lattice, *sources, weights=weights, **system.options).best()
 
-    print(
-        "| Search | Models | WER | p against DP | CPU seconds | Richardson |\n" + "|---" * 6 + "|"
-    )
+    recipes.header("Search", "Models", "WER", "p against DP", "CPU seconds", "Richardson")
     first = fstasr.score(test, [lattice.best() for lattice in test_lattices])
-    print(f"| First pass | en-us | {first.wer:.2f} | | | 16.7 |")
+    recipes.row("First pass", "en-us", f"{first.wer:.2f}", "", "", "16.7")
     dp = fstasr.score(test, [search(System("DP", {}), lattice) for lattice in test_lattices])
     for system in SYSTEMS:
         search(system, test_lattices[0])  # loads the kernels
         start = time.process_time()
         results = [search(system, lattice) for lattice in test_lattices]
         seconds, report = time.process_time() - start, fstasr.score(test, results)
-        p_value = report.against(dp).p_value
-        cells = [
-            system.title,
-            "4-gram, mixture" if system.mixture else "4-gram",
-            f"{report.wer:.2f}",
-            "" if p_value is None else "< 0.001" if p_value < 0.001 else f"{p_value:.2g}",
-            f"{seconds:.1f}",
-            system.paper,
-        ]
-        print("|", " | ".join(cells), "|", flush=True)
+        models, p_value = "4-gram" + ", mixture" * system.mixture, recipes.p_value(report, dp)
+        recipes.row(
+            system.title, models, f"{report.wer:.2f}", p_value, f"{seconds:.1f}", system.paper
+        )
     print(
         "\nRichardson's figures are WER at times real time, on other speech and with a costly\n"
         "acoustic model among the sources. He found the lattice searches up to 10 times as fast\n"
@@ -100,25 +93,12 @@ def compare(data: Path, work: Path) -> None:
     )
 
 
-def made(path: Path, make: Callable[[Path], None]) -> Path:
-    if not path.exists():
-        print(f"making {path}", file=sys.stderr)
-        make(path)
-    return path
-
-
 def first_pass(manifest: Path, folder: Path) -> list[fstasr.Lattice]:
     def decode(folder: Path) -> None:
         recognizer = fstasr.Recognizer(fstasr.compile_graph(cache=True), lattices=True)
-        draft = folder.with_suffix(".partial")
-        for number, result in enumerate(recognizer.decode_batch([manifest], jobs=2)):
-            if isinstance(result, fstasr.Failure):
-                raise result.error
-            if result.lattice is not None:
-                result.lattice.save(draft / f"{number:06}.lattice")
-        draft.rename(folder)
+        recipes.save_lattices(folder, recipes.decoded(recognizer, manifest))
 
-    return [fstasr.load_lattice(path) for path in sorted(made(folder, decode).glob("*.lattice"))]
+    return recipes.lattices_in(made(folder, decode))
 
 
 def train_4gram(data: Path, dev: Path, path: Path) -> None:
@@ -127,9 +107,4 @@ def train_4gram(data: Path, dev: Path, path: Path) -> None:
 
 
 if __name__ == "__main__":
-    if len(sys.argv) != 2 or "FSTASR_DATA" not in os.environ:
-        sys.exit(__doc__)
-    try:
-        compare(Path(os.environ["FSTASR_DATA"]), Path(sys.argv[1]))
-    except fstasr.FstasrError as error:
-        sys.exit(str(error))
+    recipes.run(compare, __doc__)

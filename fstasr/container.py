@@ -83,7 +83,7 @@ class Format:
     def open(self, path: StrPath) -> Iterator[Contents]:
         """Map a file. In the block, a failure to make sense of it is reported as damage."""
         if not self.matches(path):
-            raise InputError(f"this is not an fstasr {self.kind}", self.remedy, path=path)
+            raise InputError(f"this is not an fstasr {self.kind} file", self.remedy, path=path)
         with reading(path), Path(path).open("rb") as file:
             data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
         try:

@@ -35,7 +35,7 @@ class LexiconOptions:
     """The share of what was heard against what was expected. 1 replaces the dictionary's entry."""
     interpolate: bool = False
     """In place of that, fit a weight for words of each frequency by deleted interpolation."""
-    predicted: float = 0.5
+    predicted: float = 0.8
     """The share of what is expected that comes from phone trees, and not the dictionary. Only
     this reaches words that were never heard."""
     min_ratio: float = 0.1

@@ -105,7 +105,8 @@ def test_bad_options_are_refused(folder, run, options, message):
     assert message in err
 
 
-def test_the_recipe_compares_the_searches(folder, write, capsys):
+def test_the_recipe_compares_the_searches(folder, write, capsys, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
     write("data/text/book.txt", TEXT)
     (folder / "work").mkdir()
     (folder / "lm.arpa").rename("work/mixed4.arpa")
