@@ -44,14 +44,15 @@ BEAMS: dict[str, tuple[Sequence[str], Sequence[Sequence[float]]]] = {
     "fstasr": (["beam"], [(beam,) for beam in (10, 11, 12, 13, 14, 15, 16, 18, 20, 24)]),
     "flashlight": (
         ["beam_size", "beam_size_token", "beam_threshold"],
-        [(10, 5, 15), (20, 5, 15), (30, 10, 15), (100, 5, 15), (100, 10, 20), (500, 10, 20)],
+        [(10, 5, 15), (20, 5, 15), (30, 10, 15), (100, 5, 15), (100, 10, 20), (500, 10, 20), (50, 29, 50)],
     ),
     "pyctcdecode": (
         ["beam_width", "token_min_logp", "beam_prune_logp"],
-        [(10, -7.5, -15), (30, -7.5, -15), (100, -7.5, -25)],
+        [(10, -7.5, -15), (30, -7.5, -15), (100, -7.5, -25), (100, -5, -10)],
     ),
 }
-"""From narrow to wide. The peers' are combinations that did well for their time on dev."""
+"""From narrow to wide. The peers' are combinations that did well for their time on dev, and last
+their own defaults: for Flashlight, those of torchaudio."""
 
 
 class Point(NamedTuple):
@@ -122,6 +123,7 @@ def plot(curves: dict[str, list[Point]]) -> None:
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes = figure.subplots()
     for (name, points), marker in zip(curves.items(), "os^", strict=True):
+        points = sorted(points, key=lambda point: point.microseconds)
         axes.plot(
             [p.microseconds for p in points], [p.wer for p in points], marker + "-", label=name
         )

@@ -56,7 +56,7 @@ def main(split: str = "test") -> None:
 
     graph = fstasr.compile_graph(lm=small, tokens=TOKENS, extensible=True)
     unknown = {word for text in texts.values() for word in text.split()} - common
-    ways = {"hotwords": {"hotwords": words}, "spelling": {"spelling_cost": 2.0}}
+    ways = {"hotwords": {"hotwords": words}, "spelling": {"spelling_cost": 1.0}}
     _compare("books, simulated CTC", graph, ways, unknown, texts, from_scores)
 
 

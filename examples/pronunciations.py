@@ -7,7 +7,6 @@ in WORK for later runs. Every system, the baseline too, has its weights tuned on
 dev. The table is for test.
 """
 
-import csv
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from pathlib import Path
@@ -97,13 +96,22 @@ def climb(data: Path, work: Path, name: str) -> None:
     compiled = first_pass("compiled", rules=trees("phone", scale="max"))
     table.add("Phone trees in the first pass", compiled.results(), compiled.seconds())
 
+    systems = [compiled]
     for unit, vote, paper in ("word", (0.3, 0.7), "21.1"), ("syllable", (0.5, 0.85), "21.4"):
-        second = dynamic(unit)
+        systems.insert(0, second := dynamic(unit))
         seconds = static.seconds() + second.seconds()
         table.add(f"Static, then {unit} trees", second.results(), seconds)
         votes = [second.results(), second.results(trees=1), static.results()]
         combined = fstasr.rover(votes, vote_weight=vote[0], null_confidence=vote[1])
         table.add(f"ROVER with {unit} trees", combined, seconds, paper=paper)
+    combined = fstasr.rover(
+        [each.results() for each in systems], vote_weight=0.3, null_confidence=0.7
+    )
+    table.add(
+        "ROVER of syllable, word and phone trees",
+        combined,
+        sum(s.seconds() for s in (static, *systems)),
+    )
     table.finish()
 
 
@@ -150,9 +158,7 @@ class Table:
 
 
 def texts_in(manifest: Path) -> dict[str, str]:
-    with manifest.open(encoding="utf-8") as file:
-        rows = csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE)
-        return {row["id"]: row["text"] for row in rows}
+    return {row["id"]: row["text"] for row in recipes.rows_in(manifest)}
 
 
 if __name__ == "__main__":

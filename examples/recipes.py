@@ -1,5 +1,6 @@
 """What the recipes share: steps that are done once, and tables."""
 
+import csv
 import json
 import os
 import sys
@@ -24,6 +25,11 @@ def made(path: Path, make: Callable[[Path], object]) -> Path:
 
 def seconds_for(path: Path) -> float:
     return json.loads(_timing(path).read_text())
+
+
+def rows_in(manifest: Path) -> list[dict[str, str]]:
+    with manifest.open(encoding="utf-8") as file:
+        return list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
 
 
 def save_lattices(folder: Path, lattices: Iterable[fstasr.Lattice]) -> None:

@@ -82,6 +82,7 @@ if TYPE_CHECKING:
     from fstasr.pronunciation.tree_evaluation import evaluate_trees as evaluate_trees
     from fstasr.pronunciation.variation import VariationReport as VariationReport
     from fstasr.pronunciation.variation import variation_report as variation_report
+    from fstasr.recognition.adaptation import adapt_model as adapt_model
     from fstasr.recognition.aligner import Aligner as Aligner
     from fstasr.recognition.alignment import Alignment as Alignment
     from fstasr.recognition.alignment import Mismatch as Mismatch
@@ -98,6 +99,8 @@ if TYPE_CHECKING:
     from fstasr.rescore.tuning import tune_weights as tune_weights
     from fstasr.rules.files import read_rules as read_rules
     from fstasr.rules.model import Rules as Rules
+    from fstasr.training.recipe import Training as Training
+    from fstasr.training.recipe import train_model as train_model
     from fstasr.workbench.checking import check as check
     from fstasr.workbench.explanation import Explanation as Explanation
     from fstasr.workbench.explanation import explain as explain
@@ -149,6 +152,7 @@ _EXPORTS = {
     "pronunciation.tree_display": ["TreeView", "show_trees"],
     "pronunciation.tree_evaluation": ["TreeEvaluation", "TreeScore", "evaluate_trees"],
     "pronunciation.variation": ["VariationReport", "variation_report"],
+    "recognition.adaptation": ["adapt_model"],
     "recognition.aligner": ["Aligner"],
     "recognition.alignment": ["Alignment", "Mismatch"],
     "recognition.endpoints": ["Endpoints"],
@@ -163,6 +167,7 @@ _EXPORTS = {
     "rescore.tuning": ["tune_weights"],
     "rules.files": ["read_rules"],
     "rules.model": ["Rules"],
+    "training.recipe": ["Training", "train_model"],
     "workbench.checking": ["check"],
     "workbench.explanation": ["Explanation", "explain"],
     "workbench.operands": ["load_fst"],

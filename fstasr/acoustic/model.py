@@ -1,16 +1,25 @@
 """An acoustic model: what turns a recording into scores, and the HMMs that read them."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
 from fstasr.acoustic.sphinx.folder import SphinxModel
 from fstasr.audio.features import FrontEnd
 from fstasr.builtin import EN_US, locate
+from fstasr.errors import InputError
 from fstasr.estimation.mixtures import Mixtures
+from fstasr.graph.acoustics import ModelIdentity
 from fstasr.graph.hmms import HmmSet
+from fstasr.textfile import is_file
 from fstasr.types import Floats, StrPath
+
+if TYPE_CHECKING:
+    from fstasr.acoustic.trained import Adaptation, HmmSystem
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -20,11 +29,25 @@ class AcousticModel:
     name: str
     """What `load_model` finds it by: `en-us` or an absolute path."""
     digest: str
-    """The SHA-256 of its files, in hexadecimal."""
+    """The SHA-256 of its content, in hexadecimal. Adapting a model does not change it."""
     front_end: FrontEnd = field(repr=False)
     mixtures: Mixtures = field(repr=False)
     hmms: Callable[[], HmmSet] = field(repr=False)
     """Builds the HMMs, which only compilation needs."""
+    normalised: Callable[[], Mixtures] | None = field(default=None, repr=False)
+    """Builds the mixtures for adapted features, if those are not the same."""
+    groups: Mapping[str, Mixtures] = field(default_factory=dict, repr=False)
+    """Those for each group of speakers."""
+    background_columns: tuple[int, ...] = ()
+    """Those of silence, if it is to adapt to each recording."""
+    search_defaults: Mapping[str, float] = field(default_factory=dict)
+    """Where they differ from those of en-us."""
+
+    @property
+    def identity(self) -> ModelIdentity:
+        return ModelIdentity(
+            self.name, self.digest, self.frame_seconds, False, self.search_defaults
+        )
 
     @property
     def sample_rate(self) -> int:
@@ -43,6 +66,11 @@ class AcousticModel:
     def num_columns(self) -> int:
         return self.mixtures.num_columns
 
+    @property
+    def num_gaussians(self) -> int:
+        """In all streams, and for all groups of speakers if it has any."""
+        return sum(each.num_gaussians for each in self.groups.values() or [self.mixtures])
+
     def features(self, samples: Floats) -> Floats:
         """The float32 [frames, dims] of a whole utterance, in [-1, 1] at `sample_rate`."""
         return self.front_end.features(samples)
@@ -55,15 +83,66 @@ class AcousticModel:
         """C-contiguous float32 [frames, num_columns], in natural logs, for any run of frames."""
         return self.mixtures.log_likelihoods(features)
 
+    def for_adapting(self) -> Self:
+        """With the mixtures that a speaker's transform is to fit."""
+        mixtures = self.mixtures if self.normalised is None else self.normalised()
+        return replace(self, mixtures=mixtures, normalised=None, groups={})
+
+    def transformed(self, transform: Floats) -> Self:
+        """With a [dims + 1, dims] transform of its features."""
+        return replace(self, front_end=self.front_end.transformed(transform))
+
 
 def load_model(source: StrPath) -> AcousticModel:
-    """Load `en-us`, or the folder of a Sphinx model."""
-    folder = locate(source, "model")
-    parts = SphinxModel(folder)
+    """Load `en-us`, a file that `train` or `adapt` wrote, or the folder of a Sphinx model."""
+    path = locate(source, "model")
+    name = EN_US if source == EN_US else str(path.resolve())
+    if not is_file(path):
+        parts = SphinxModel(path)
+        return AcousticModel(
+            name=name,
+            digest=parts.digest,
+            front_end=parts.front_end,
+            mixtures=parts.mixtures,
+            hmms=parts.hmms,
+        )
+    from fstasr.acoustic.trained import Adaptation, read_model  # which en-us can do without
+
+    content = read_model(path)
+    return _adapted(content, name) if isinstance(content, Adaptation) else model_of(content, name)
+
+
+def model_of(system: "HmmSystem", name: str) -> AcousticModel:
+    settings = system.settings
     return AcousticModel(
-        name=EN_US if source == EN_US else str(folder.resolve()),
-        digest=parts.digest,
-        front_end=parts.front_end,
-        mixtures=parts.mixtures,
-        hmms=parts.hmms,
+        name=name,
+        digest=system.digest(),
+        front_end=system.front_end,
+        mixtures=system.gaussians.scorer(),
+        hmms=partial(system.context_map.hmms, system.stays),
+        normalised=system.normalised and system.normalised.scorer,
+        groups={group: gaussians.scorer() for group, gaussians in system.groups.items()},
+        background_columns=tuple(
+            range(system.stays.shape[1] * bool(settings.get("adaptive_background")))
+        ),
+        search_defaults=settings.get("search", {}),
     )
+
+
+def _adapted(adaptation: "Adaptation", name: str) -> AcousticModel:
+    """A base that is not en-us is named from the folder of the adapted model."""
+    from fstasr.acoustic.trained import Adaptation, read_model
+
+    source = EN_US if adaptation.base == EN_US else Path(name).parent / adaptation.base
+    remedy = f"put that model at {source}, or adapt it again"
+    if is_file(source) and source != EN_US and isinstance(read_model(source), Adaptation):
+        raise InputError("the model that it adapts is itself adapted", remedy, path=name)
+    try:
+        base = load_model(source)
+    except InputError as error:
+        cause = f"the model that it adapts does not load ({error.cause})"
+        raise InputError(cause, remedy, path=name) from None
+    dims = base.front_end.taps.shape[2]
+    if base.digest != adaptation.digest or adaptation.transform.shape != (dims + 1, dims):
+        raise InputError("the model that it adapts has changed", remedy, path=name)
+    return replace(base.for_adapting().transformed(adaptation.transform), name=name)

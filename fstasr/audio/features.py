@@ -1,7 +1,8 @@
 """Cepstra to feature vectors: normalisation, then one linear filter over neighbouring frames."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -26,12 +27,6 @@ def make_taps(weight_by_offset: Mapping[int, int], num_cepstra: int) -> Floats:
     return np.multiply.outer(weights, np.eye(num_cepstra)).astype(np.float32)
 
 
-def apply_taps(cepstra: Floats, taps: Floats) -> Floats:
-    """The features of all but the first and last `REACH` frames, which are only context."""
-    windows = sliding_window_view(cepstra, taps.shape[:2])[:, 0]
-    return np.tensordot(windows, taps, axes=2)
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FrontEnd:
     """All the steps from a recording to the vectors that a model scores."""
@@ -39,6 +34,8 @@ class FrontEnd:
     cepstra: MelCepstra
     taps: Floats
     """float32 [2 * REACH + 1, cepstra, dims]: deltas, their order and any projection, in one."""
+    offset: Floats | float = 0.0
+    """Added to the result."""
     subtract_mean: bool = True
     unit_variance: bool = False
     subtract_peak_energy: bool = False
@@ -59,8 +56,19 @@ class FrontEnd:
             padded = np.pad(self.normalise(array), ((REACH, REACH), (0, 0)), mode="edge")
             for start in range(0, len(array), _BLOCK_FRAMES):
                 end = start + _BLOCK_FRAMES
-                features[start:end] = apply_taps(padded[start : end + 2 * REACH], self.taps)
+                features[start:end] = self.filtered(padded[start : end + 2 * REACH])
         return features
+
+    def filtered(self, cepstra: Floats) -> Floats:
+        """The features of all but the first and last `REACH` frames, which are only context."""
+        windows = sliding_window_view(cepstra, self.taps.shape[:2])[:, 0]
+        return np.tensordot(windows, self.taps, axes=2) + self.offset
+
+    def transformed(self, transform: Floats) -> Self:
+        """Followed by a [dims + 1, new dims] transform, whose last row is an offset."""
+        matrix = transform[:-1].astype(np.float32)
+        offset = np.full(len(matrix), self.offset, np.float32) @ matrix + transform[-1]
+        return replace(self, taps=self.taps @ matrix, offset=offset.astype(np.float32))
 
     def normalise(self, cepstra: Floats) -> Floats:
         """A copy of an utterance's cepstra, at least one frame, without its level and channel."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fstasr.audio.cepstra import CepstrumStream, MelCepstra
-from fstasr.audio.features import REACH, FrontEnd, apply_taps
+from fstasr.audio.features import REACH, FrontEnd
 from fstasr.errors import InputError
 from fstasr.types import Floats
 
@@ -113,4 +113,4 @@ class FeatureStream:
             frames = np.concatenate([frames, frames[-1:].repeat(REACH, axis=0)])
         self._context = frames[-2 * REACH :]
         if len(frames) > 2 * REACH:
-            yield apply_taps(frames, self._front_end.taps)
+            yield self._front_end.filtered(frames)

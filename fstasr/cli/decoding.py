@@ -57,6 +57,9 @@ class Recognizing(SearchOptions):
 class Decoding(Recognizing):
     frame_seconds: float | None = None
     """The step between rows of scores, for word times. By default the model's, or else 0.01."""
+    adapt: Annotated[int, Parameter(count=True)] = 0
+    """Adapt the model to each speaker, by decoding their recordings once before. Given twice, it
+    does so twice."""
 
     def run(
         self, recognizer: Recognizer, inputs: Sequence[Path], batching: Batching, output: Output

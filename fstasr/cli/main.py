@@ -37,6 +37,9 @@ for _name, _target, _summary in [
     ("fst", "fst:app", "Inspect, draw, compose and export transducers."),
     ("lattice", "lattice:app", "Search, rescore, combine and convert lattices."),
     ("lm", "lm:app", "Work with n-gram language models."),
+    ("train", "training:train", "Train an acoustic model."),
+    ("adapt", "training:adapt", "Adapt an acoustic model to a speaker."),
+    ("model", "training:app", "Describe acoustic models."),
     ("learn", "learn:app", "Learn pronunciations from speech or from a dictionary."),
     ("trees", "trees:app", "Print and draw decision trees."),
 ]:

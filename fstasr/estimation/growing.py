@@ -106,7 +106,7 @@ class _Data:
         for rows in nodes:  # the list grows
             outcomes, weights = samples.outcomes[rows], samples.weights[rows]
             counts.append(np.bincount(outcomes, weights, len(self._outcomes)))
-            attribute, codes = best_split(samples, rows, float(self._min_samples))
+            _, attribute, codes = best_split(samples, rows, float(self._min_samples))
             questions.append(None if attribute < 0 else self._question(attribute, codes))
             yes.append(0 if attribute < 0 else len(nodes))
             if attribute >= 0:

@@ -62,6 +62,9 @@ class Mixtures:
     def __init__(self, streams: Sequence[Stream], codebook_of_column: Ints) -> None:
         self._stream_ends = np.cumsum([stream.means.shape[2] for stream in streams])
         self._coefficients = [_coefficients(stream) for stream in streams]
+        present = np.any([np.isfinite(stream.variances[..., 0]) for stream in streams], axis=0)
+        self._sizes = present.shape[1] - present[:, ::-1].argmax(axis=1)  # up to the last
+        self.num_gaussians = sum(int(np.isfinite(s.variances[..., 0]).sum()) for s in streams)
         weights = [np.maximum(stream.weights, MIN_WEIGHT, dtype=np.float32) for stream in streams]
         self._arrange(weights, codebook_of_column)
 
@@ -74,14 +77,13 @@ class Mixtures:
     def _arrange(self, weights: list[Floats], codebook_of_column: Ints) -> None:
         self._weights, self._codebook_of_column = weights, codebook_of_column
         self.num_columns = len(codebook_of_column)
-        batch_size = max(1, _BATCH_GAUSSIANS // weights[0].shape[1])
         self._batches = [
             _Batch(
                 columns,
-                [each[codebooks].reshape(-1, each.shape[2]) for each in self._coefficients],
-                [each[columns].transpose(0, 2, 1).copy() for each in weights],
+                [each[codebooks, :size].reshape(-1, each.shape[2]) for each in self._coefficients],
+                [each[columns, :size].transpose(0, 2, 1).copy() for each in weights],
             )
-            for codebooks, columns in _group(codebook_of_column, batch_size)
+            for codebooks, columns, size in _group(codebook_of_column, self._sizes)
         ]
 
     def log_likelihoods(self, features: Floats) -> Floats:
@@ -97,6 +99,24 @@ class Mixtures:
                     _add_streams(batch, terms, streams, scores[block])
         return scores
 
+    def shares(self, features: Floats, frames: Ints, columns: Ints) -> list[Floats]:
+        """For each stream, [pairs, Gaussians]: each one's share of a frame in a column."""
+        frames, columns = np.array(frames, np.int64), np.array(columns, np.int64)
+        codebooks = self._codebook_of_column[columns].astype(np.int64)
+        parts = np.split(features.astype(np.float32, copy=False), self._stream_ends[:-1], axis=1)
+        shares = [each[columns] for each in self._weights]
+        for x, coefficients, weights in zip(parts, self._coefficients, shares, strict=True):
+            _weigh(np.ascontiguousarray(x), frames, codebooks, self._sizes, coefficients, weights)
+        return shares
+
+    def pulls(self, features: Floats, columns: Ints) -> tuple[Floats, Floats]:
+        """For each frame in its column, the expected mean over variance, and one over variance."""
+        shares = self.shares(features, np.arange(len(features)), columns)
+        codebooks = self._codebook_of_column[columns].astype(np.int64)
+        sums = [_mix(w, codebooks, c) for w, c in zip(shares, self._coefficients, strict=True)]
+        squares, linears = zip(*(np.split(each[:, :-1], 2, axis=1) for each in sums), strict=True)
+        return np.hstack(linears), -2 * np.hstack(squares)
+
 
 def _coefficients(stream: Stream) -> Floats:
     """[codebooks, Gaussians, 2 * dims + 1]: what multiplies (x², x, 1) in each log density."""
@@ -107,14 +127,19 @@ def _coefficients(stream: Stream) -> Floats:
     return np.concatenate(columns, axis=2, dtype=np.float32)
 
 
-def _group(codebook_of_column: Ints, size: int) -> Iterator[tuple[Ints, Ints]]:
-    """Up to `size` codebooks at a time, and their [codebooks, columns of each]."""
-    counts = np.bincount(codebook_of_column)
+def _group(codebook_of_column: Ints, sizes: Ints) -> Iterator[tuple[Ints, Ints, int]]:
+    """Some alike codebooks at a time, their [codebooks, columns of each], and their size."""
+    counts = np.bincount(codebook_of_column, minlength=len(sizes))
     columns, firsts = np.argsort(codebook_of_column, kind="stable"), np.cumsum(counts) - counts
-    for count in sorted(set(counts.tolist()) - {0}):
-        alike = np.flatnonzero(counts == count)
-        for codebooks in np.split(alike, range(size, len(alike), size)):
-            yield codebooks, columns[firsts[codebooks, None] + np.arange(count)]
+    for count, size in sorted(
+        set(zip(counts[counts > 0].tolist(), sizes[counts > 0].tolist(), strict=True))
+    ):
+        alike, most = (
+            np.flatnonzero((counts == count) & (sizes == size)),
+            max(1, _BATCH_GAUSSIANS // size),
+        )
+        for codebooks in np.split(alike, range(most, len(alike), most)):
+            yield codebooks, columns[firsts[codebooks, None] + np.arange(count)], size
 
 
 def _add_streams(batch: _Batch, terms: list[Floats], streams: range, scores: Floats) -> None:
@@ -170,3 +195,45 @@ def _scatter(values: Floats, log_scales: Floats, columns: Ints, scores: Floats) 
             for index in range(columns.shape[1]):
                 column = np.uint64(columns[codebook, index])
                 scores[frame, column] += values[codebook, frame, index] + log_scale
+
+
+@kernel(fastmath=True)
+def _weigh(
+    features: Floats,
+    frames: Ints,
+    codebooks: Ints,
+    sizes: Ints,
+    coefficients: Floats,
+    weights: Floats,
+) -> None:
+    """Turn the weights [pairs, Gaussians] of mixtures into posteriors."""
+    dims = features.shape[1]
+    terms, logs = np.ones(2 * dims + 1, np.float32), np.empty(weights.shape[1], np.float32)
+    for pair in range(len(frames)):
+        x, size, best = features[frames[pair]], sizes[codebooks[pair]], np.float32(_ABSENT)
+        for dim in range(dims):
+            terms[dim], terms[dims + dim] = x[dim] * x[dim], x[dim]
+        for gaussian in range(size):
+            row, density = coefficients[codebooks[pair], gaussian], np.float32(0)
+            for term in range(len(terms)):
+                density += row[term] * terms[term]
+            logs[gaussian], best = density, max(best, density)
+        row, total = weights[pair], np.float32(0)
+        for gaussian in range(len(row)):
+            ratio = _exp(max(logs[gaussian] - best, _MIN_LOG_RATIO)) if gaussian < size else 0
+            row[gaussian] *= ratio
+            total += row[gaussian]
+        for gaussian in range(size):
+            row[gaussian] /= total
+
+
+@kernel(fastmath=True)
+def _mix(shares: Floats, codebooks: Ints, coefficients: Floats) -> Floats:
+    sums = np.zeros((len(shares), coefficients.shape[2]), np.float32)
+    for frame in range(len(shares)):
+        for gaussian in range(shares.shape[1]):
+            if shares[frame, gaussian] > MIN_WEIGHT:
+                row = coefficients[codebooks[frame], gaussian]
+                for term in range(len(row)):
+                    sums[frame, term] += shares[frame, gaussian] * row[term]
+    return sums

@@ -13,6 +13,7 @@ from fstasr.types import Bools, Floats, Ints
 
 ROUNDS = 3
 """How often the values of an attribute are sorted again by the last split."""
+MIN_VARIANCE = 0.01
 TINY = 1e-6
 """A smaller count or gain is rounding error."""
 
@@ -25,32 +26,48 @@ class Samples(NamedTuple):
     outcomes: Ints
     """int32 [sample]."""
     weights: Floats
+    moments: Floats = np.zeros((0, 0))
+    """[sample, 1 + 2 * dims]. If there are any, they take the place of outcomes and weights, and
+    what is predicted is a diagonal Gaussian."""
+
+
+class _Rules(NamedTuple):
+    is_gaussian: bool
+    is_ordered: bool
+    min_weight: float
 
 
 @kernel
-def best_split(samples: Samples, rows: Ints, min_weight: float) -> tuple[int, Ints]:
-    """The attribute, or -1 for none, and its codes on the side of yes.
+def best_split(samples: Samples, rows: Ints, min_weight: float) -> tuple[float, int, Ints]:
+    """The merit of the best question, its attribute or -1 for none, and its codes for yes.
 
     The gain of a question is the entropy that it removes, in nats over all samples. An attribute
-    with many values can always remove some by chance, so questions are ranked by their gain less
-    the nats that it takes to state them.
+    with many values can always remove some by chance, so its merit is its gain less the nats that
+    it takes to state it.
     """
-    outcomes, columns = _renumbered(samples.outcomes, rows)
+    is_gaussian = len(samples.moments) > 0
+    outcomes, columns = _renumbered(samples.outcomes, rows[:0] if is_gaussian else rows)
+    width = samples.moments.shape[1] if is_gaussian else len(outcomes)
     best_merit, best_attribute, best_codes = -np.inf, -1, outcomes[:0]
-    for attribute in range(len(samples.codes) if len(outcomes) > 1 else 0):
+    for attribute in range(len(samples.codes) if width > 1 else 0):
         codes, places = _renumbered(samples.codes[attribute], rows)
         if len(codes) < 2:
             continue
-        table = np.zeros((len(codes) + 1, len(outcomes)))  # the last row has the totals
+        table = np.zeros((len(codes) + 1, width))  # the last row has the totals
         for index, row in enumerate(rows):
-            table[places[index], columns[index]] += samples.weights[row]
-            table[-1, columns[index]] += samples.weights[row]
-        merit, chosen = _best_division(table, samples.is_ordered[attribute], min_weight)
+            if is_gaussian:
+                _add(samples.moments[row], table[places[index]])
+            else:
+                table[places[index], columns[index]] += samples.weights[row]
+        for value in range(len(codes)):
+            _add(table[value], table[-1])
+        rules = _Rules(is_gaussian, samples.is_ordered[attribute], min_weight)
+        merit, chosen = _best_division(table, rules)
         if merit > best_merit:
             best_merit, best_attribute, best_codes = merit, attribute, chosen
             for index in range(len(chosen)):
                 best_codes[index] = codes[chosen[index]]
-    return best_attribute, best_codes
+    return best_merit, best_attribute, best_codes
 
 
 @kernel
@@ -72,8 +89,8 @@ def _renumbered(codes: Ints, rows: Ints) -> tuple[Ints, Ints]:
 
 
 @kernel
-def _best_division(table: Floats, is_ordered: bool, min_weight: float) -> tuple[float, Ints]:
-    """The merit of a good division of the values of [value, outcome] counts, and its side of yes.
+def _best_division(table: Floats, rules: _Rules) -> tuple[float, Ints]:
+    """The merit of a good division of the values of a table of sums, and its side of yes.
 
     Trying every subset is exponential. This starts from the best single value, sorts the values by
     how much better that side predicts them than the other, and cuts the order at the best place,
@@ -82,87 +99,102 @@ def _best_division(table: Floats, is_ordered: bool, min_weight: float) -> tuple[
     count, total = len(table) - 1, table[-1]
     keys, inside = np.zeros(count), np.zeros(len(total))
     for value in range(count):
-        keys[value] = value if is_ordered else _entropy_left(table[value], total)
+        is_free = rules.is_ordered or count == 2
+        keys[value] = value if is_free else _entropy_left(table[value], total, rules)
     best_merit = -np.inf
     best: Ints = np.zeros(0, np.int64)
-    for _ in range(1 if is_ordered else 1 + ROUNDS):
+    for _ in range(1 if rules.is_ordered or count == 2 else 1 + ROUNDS):
         order = np.argsort(keys)
-        merit, size, most_telling = _best_cut(table, order, inside, is_ordered, min_weight)
+        merit, size, most_telling = _best_cut(table, order, inside, rules)
         if merit > best_merit:
-            is_lighter = 2 * _gather(table, order[:size], inside) <= _sum(total)
-            best_merit, best = merit, order[:size] if is_ordered or is_lighter else order[size:]
+            _gather(table, order[:size], inside)
+            is_yes = rules.is_ordered or 2 * _weight(inside, rules) <= _weight(total, rules)
+            best_merit, best = merit, order[:size] if is_yes else order[size:]
         _gather(table, order[:most_telling], inside)
         for value in range(count):
-            keys[value] = _preference(table[value], inside, total)
+            keys[value] = _preference(table[value], inside, total, rules)
     return best_merit, best
 
 
 @inline
-def _best_cut(
-    table: Floats, order: Ints, inside: Floats, is_ordered: bool, min_weight: float
-) -> tuple[float, int, int]:
+def _best_cut(table: Floats, order: Ints, inside: Floats, rules: _Rules) -> tuple[float, int, int]:
     """The best merit of a cut of the order that is allowed, its place, and that of most gain."""
     count, total = len(order), table[-1]
-    whole, weight = _entropy_left(total, total), _gather(table, order[:0], inside)
+    _gather(table, order[:0], inside)
+    whole = _entropy_left(total, total, rules)
     best_merit, best_size, most_gain, most_telling = -np.inf, 0, -np.inf, 1
-    nats = math.log(count - 1) if is_ordered else 0.0
+    nats = math.log(count - 1) if rules.is_ordered else 0.0
     for size in range(1, count):
-        weight += _add(table[order[size - 1]], inside)
-        nats += 0.0 if is_ordered else math.log((count - size + 1) / size)
-        gain = whole - _entropy_left(inside, total)
+        _add(table[order[size - 1]], inside)
+        nats += 0.0 if rules.is_ordered else math.log((count - size + 1) / size)
+        gain, weight = whole - _entropy_left(inside, total, rules), _weight(inside, rules)
         if gain > most_gain:
             most_gain, most_telling = gain, size
-        is_allowed = min(weight, _sum(total) - weight) >= min_weight - TINY and gain > TINY
-        if is_allowed and gain - nats > best_merit:
+        is_allowed = min(weight, _weight(total, rules) - weight) >= rules.min_weight - TINY
+        if is_allowed and gain > TINY and gain - nats > best_merit:
             best_merit, best_size = gain - nats, size
     return best_merit, best_size, most_telling
 
 
 @inline
-def _entropy_left(inside: Floats, total: Floats) -> float:
-    """That of some counts and of the rest, in nats over all their samples."""
-    entropy = _x_log_x(_sum(inside)) + _x_log_x(_sum(total) - _sum(inside))
-    for outcome in range(len(total)):
-        entropy -= _x_log_x(inside[outcome]) + _x_log_x(total[outcome] - inside[outcome])
+def _entropy_left(inside: Floats, total: Floats, rules: _Rules) -> float:
+    """That of some samples and of the rest, in nats over them all, give or take a constant."""
+    weight, rest = _weight(inside, rules), _weight(total, rules) - _weight(inside, rules)
+    if not rules.is_gaussian:
+        entropy = _x_log_x(weight) + _x_log_x(rest)
+        for outcome in range(len(total)):
+            entropy -= _x_log_x(inside[outcome]) + _x_log_x(total[outcome] - inside[outcome])
+        return entropy
+    entropy, dims = 0.0, len(total) // 2
+    for first in range(1, 1 + dims):
+        sum_, squares = inside[first], inside[first + dims]
+        entropy += _spread(weight, sum_, squares)
+        entropy += _spread(rest, total[first] - sum_, total[first + dims] - squares)
     return entropy
 
 
 @inline
-def _preference(counts: Floats, inside: Floats, total: Floats) -> float:
+def _preference(sums: Floats, inside: Floats, total: Floats, rules: _Rules) -> float:
     """How much likelier each sample is outside than inside, in nats, give or take a constant."""
-    nats, weight = 0.0, _sum(total)
-    for outcome in range(len(total)):
-        if counts[outcome]:
-            prior = total[outcome] / weight
-            odds = (total[outcome] - inside[outcome] + prior) / (inside[outcome] + prior)
-            nats += counts[outcome] * math.log(odds)
-    return nats / _sum(counts)
+    nats, weight, whole = 0.0, _weight(inside, rules), _weight(total, rules)
+    for index in range(1, 1 + len(total) // 2) if rules.is_gaussian else range(len(total)):
+        if rules.is_gaussian:
+            nats += sums[index] * (total[index] / whole - inside[index] / weight)
+        elif sums[index]:
+            prior = total[index] / whole
+            odds = (total[index] - inside[index] + prior) / (inside[index] + prior)
+            nats += sums[index] * math.log(odds)
+    return nats / _weight(sums, rules)
 
 
 @inline
-def _gather(table: Floats, values: Ints, sums: Floats) -> float:
-    """Make `sums` those of some rows, and return their weight."""
-    for outcome in range(len(sums)):
-        sums[outcome] = 0
-    weight = 0.0
+def _gather(table: Floats, values: Ints, sums: Floats) -> None:
+    """Make `sums` those of some rows."""
+    for index in range(len(sums)):
+        sums[index] = 0
     for value in values:
-        weight += _add(table[value], sums)
+        _add(table[value], sums)
+
+
+@inline
+def _add(row: Floats, sums: Floats) -> None:
+    for index in range(len(sums)):
+        sums[index] += row[index]
+
+
+@inline
+def _weight(sums: Floats, rules: _Rules) -> float:
+    weight = 0.0
+    for index in range(1 if rules.is_gaussian else len(sums)):
+        weight += sums[index]
     return weight
 
 
 @inline
-def _add(counts: Floats, sums: Floats) -> float:
-    for outcome in range(len(sums)):
-        sums[outcome] += counts[outcome]
-    return _sum(counts)
-
-
-@inline
-def _sum(counts: Floats) -> float:
-    total = 0.0
-    for count in counts:
-        total += count
-    return total
+def _spread(count: float, sum_: float, squares: float) -> float:
+    if count < TINY:
+        return 0.0
+    return count / 2 * math.log(max(squares / count - (sum_ / count) ** 2, MIN_VARIANCE))
 
 
 @inline

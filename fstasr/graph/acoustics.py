@@ -1,6 +1,6 @@
 """The part of a graph that ties its arcs to an acoustic model."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +21,8 @@ class ModelIdentity(NamedTuple):
     digest: str
     frame_seconds: float
     is_ctc: bool = False
+    search_defaults: Mapping[str, float] = {}
+    """Those of its own, by the name of their option."""
 
 
 class Shares(NamedTuple):

@@ -21,7 +21,7 @@ from fstasr.fst.convert import compose, from_pynini, to_pynini
 from fstasr.fst.transducer import Transducer
 from fstasr.grammar.model import Grammar
 from fstasr.graph.acoustics import Acoustics, ModelIdentity, Shares
-from fstasr.graph.context import context_fst
+from fstasr.graph.context_fst import context_fst
 from fstasr.graph.gaps import gaps_fst
 from fstasr.graph.graph import Graph
 from fstasr.graph.hmms import HmmSet
@@ -174,9 +174,10 @@ class _Composer:
         matches |= self._matches(phones)
         separator = self.hmms.separator
 
-        def spell(_: str, phones: tuple[str, ...]) -> tuple[str, ...]:
+        def spell(word: str, phones: tuple[str, ...]) -> tuple[str, ...]:
             ends_in_separator = len(phones) > 1 and phones[-1] == separator  # as in Flashlight's
-            return tuple(map(matches.__getitem__, phones[:-1] if ends_in_separator else phones))
+            matched = [matches[phone] for phone in (phones[:-1] if ends_in_separator else phones)]
+            return self.hmms.in_word(word, matched)
 
         return spell
 
@@ -189,7 +190,10 @@ class _Composer:
         """What L must be able to read for words that are added later."""
         if self.rules is not None:
             return [*self._known_phones(), *self.rules.marks]
-        return set(self.hmms.phones) - {BOUNDARY_SYMBOL, *self.filler_phones.values()}
+        return set(self.hmms.plain(self.hmms.phones)) - {
+            BOUNDARY_SYMBOL,
+            *self.filler_phones.values(),
+        }
 
     def _matches(self, phones: set[str]) -> Mapping[str, str]:
         spoken = dict(self.spoken)
@@ -290,7 +294,7 @@ class _Composer:
         acoustics = Acoustics(
             model,
             hmms.num_columns,
-            phones,
+            hmms.plain(phones),
             first_filler,
             units,
             hmms.columns[used_hmms].astype(np.int32),

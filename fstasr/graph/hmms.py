@@ -1,9 +1,10 @@
 """What a graph needs to know of an acoustic model: its phones and their HMMs."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from enum import IntEnum
 
+from fstasr.lexicon.matching import match_phone
 from fstasr.types import Floats, Ints
 
 
@@ -38,6 +39,8 @@ class HmmSet:
     num_columns: int
     monophones: Ints | None = None
     """[phone]: its HMM whatever the context, if the model has such."""
+    word_phones: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    """For some words in lower case, the phone of their own that stands for each of their phones."""
     is_ctc: bool = False
     """If so, `silence` is the blank, and pauses are free."""
     separator: str | None = None
@@ -50,3 +53,14 @@ class HmmSet:
         silence = self.phones.index(self.silence)
         left = silence if self.hmm_in_context.shape[2] > 1 else 0
         return self.hmm_in_context[Position.INTERNAL, :, left, silence]
+
+    def in_word(self, word: str, phones: Sequence[str]) -> tuple[str, ...]:
+        """A word's phones, with any that it has of its own."""
+        if not (own := self.word_phones.get(word.casefold())):
+            return tuple(phones)
+        return tuple(own.get(match_phone(phone, self.phones) or "", phone) for phone in phones)
+
+    def plain(self, phones: Sequence[str]) -> tuple[str, ...]:
+        """The reverse, for any word."""
+        bases = {own: phone for each in self.word_phones.values() for phone, own in each.items()}
+        return tuple(bases.get(phone, phone) for phone in phones)

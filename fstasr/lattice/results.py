@@ -59,6 +59,8 @@ class Result:
     run of words and pauses, as an unscaled acoustic cost. It is infinite for a partial path."""
     rejected: bool = False
     """Whether the margin is over the cost of rejection, so that the words were likely not said."""
+    group: str | None = None
+    """For a model with groups of speakers, the one that fits best."""
     lattice: "Lattice | None" = field(default=None, repr=False, compare=False)
 
     @property

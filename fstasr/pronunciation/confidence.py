@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from fstasr.acoustic.spans import Chain, Chains
 from fstasr.audio.reading import read_audio
 from fstasr.errors import InputError, quote
 from fstasr.pronunciation.corpus import PhoneCorpus, Phones
-from fstasr.pronunciation.spans import Chain, Chains
 from fstasr.recognition.parallel import one_blas_thread
 from fstasr.types import Floats
 

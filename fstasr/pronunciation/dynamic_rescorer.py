@@ -12,6 +12,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache, lru_cache
 from typing import NamedTuple, TypeAlias
 
+from fstasr.acoustic.spans import Chains, Rivals
 from fstasr.errors import InputError, quote
 from fstasr.lattice.results import Phone, Word
 from fstasr.lexicon import contexts
@@ -20,7 +21,6 @@ from fstasr.pronunciation.corpus import Phones
 from fstasr.pronunciation.dynamic_features import PREDICTABILITY, Token
 from fstasr.pronunciation.dynamic_variants import Predictor, Routes
 from fstasr.pronunciation.measures import Timed, predictability_attributes, timing_attributes
-from fstasr.pronunciation.spans import Chains, Rivals
 from fstasr.pronunciation.units import Neighbour
 from fstasr.rescore.sources import MarkovSource
 from fstasr.types import Floats

@@ -6,6 +6,7 @@ from typing import Any
 
 from fstasr.acoustic.matrices import as_log_scores
 from fstasr.acoustic.model import AcousticModel, load_model
+from fstasr.acoustic.spans import Chains
 from fstasr.builtin import EN_US
 from fstasr.errors import BudgetError, InputError, quote, quote_some, suggestion
 from fstasr.estimation.forest import Trees, load_trees
@@ -19,7 +20,6 @@ from fstasr.lm.model import NgramModel
 from fstasr.pronunciation import dynamic_features as features
 from fstasr.pronunciation.dynamic_rescorer import Pace, Pronouncer, Rescorer
 from fstasr.pronunciation.dynamic_variants import Predictor
-from fstasr.pronunciation.spans import Chains
 from fstasr.recognition.inputs import utterances_in
 from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.utterances import Recording, Scores, Utterance

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from fstasr.acoustic.model import AcousticModel
-from fstasr.graph.acoustics import ModelIdentity
 from fstasr.graph.compose import build_graph
 from fstasr.graph.hmms import HmmSet, Position
 from fstasr.graph.options import CompileOptions
@@ -22,7 +21,11 @@ BEAM = 10.0
 
 def speech_phones(hmms: HmmSet) -> list[str]:
     """A model's phones, but for those of pauses and noises."""
-    return [phone for phone in hmms.phones if phone not in (hmms.silence, *hmms.noises.values())]
+    return [
+        p
+        for p in dict.fromkeys(hmms.plain(hmms.phones))
+        if p not in (hmms.silence, *hmms.noises.values())
+    ]
 
 
 def phone_recognizer(model: AcousticModel, sentences: Iterable[Sequence[str]]) -> Recognizer:
@@ -38,7 +41,7 @@ def phone_recognizer(model: AcousticModel, sentences: Iterable[Sequence[str]]) -
         Lexicon({name: [[phone]] for phone, name in names.items()}),
         None,
         replace(hmms, hmm_in_context=within),
-        ModelIdentity(model.name, model.digest, model.frame_seconds),
+        model.identity,
         CompileOptions(compose="ahead"),
     )
     return Recognizer(

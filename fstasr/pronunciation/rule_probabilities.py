@@ -11,10 +11,12 @@ from fstasr.errors import InputError, printable
 from fstasr.lattice.results import Failure
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.corpus_file import is_corpus_file
-from fstasr.pronunciation.listening import Listener, warn_of_failures
+from fstasr.pronunciation.listening import Listener
 from fstasr.pronunciation.rule_counts import Counts, count_rules, stretches_of
 from fstasr.pronunciation.transcribing import empty_corpus, phone_corpus
+from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource
+from fstasr.recognition.transcribed import warn_of_failures
 from fstasr.rules.copies import RuleFile
 from fstasr.types import StrPath
 
@@ -89,7 +91,7 @@ def learn_rule_probabilities(
         return _learned(file, _counted(file, source), source)
 
     empty, current = empty_corpus(source, lexicon, model, guess_missing, letter_trees), file.rules
-    listener = Listener(source, empty, jobs=jobs, scheduler=scheduler, progress=progress)
+    listener = Listener(source, empty, Workers(jobs, scheduler, progress))
     for number in range(1, alignments + 1):
         corpus = listener.aligned(f"aligning with the rules, {number} of {alignments}", current)
         counts = _counted(file, corpus)

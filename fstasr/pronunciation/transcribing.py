@@ -14,12 +14,14 @@ from fstasr.lexicon.dictionary import Lexicon, read_lexicon
 from fstasr.lexicon.phonetics import Phonetics
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.corpus_file import is_corpus_file, read_corpus_file, words_in
-from fstasr.pronunciation.listening import Listener, missing_words, warn_of_failures
+from fstasr.pronunciation.listening import Listener
 from fstasr.pronunciation.phone_recognition import phone_recognizer, speech_phones
 from fstasr.pronunciation.phone_trees import learn_phone_trees
 from fstasr.recognition.aligner import Aligner
+from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource, with_guesses
 from fstasr.recognition.parallel import one_blas_thread
+from fstasr.recognition.transcribed import missing_words, warn_of_failures
 from fstasr.recognition.utterances import Recording, Scores
 from fstasr.types import StrPath
 
@@ -61,7 +63,7 @@ def phone_corpus(
     if is_corpus_file(source):
         return replace(read_corpus_file(source, empty.lexicon, empty.phonetics), model=empty.model)
 
-    listener = Listener(source, empty, jobs=jobs, scheduler=scheduler, progress=progress)
+    listener = Listener(source, empty, Workers(jobs, scheduler, progress))
     corpus = listener.listened("recognising phones", _Free(listener, empty.phonetics))
     for number in range(1, passes + 1):
         trees = learn_phone_trees(corpus, min_probability=MIN_PROBABILITY)

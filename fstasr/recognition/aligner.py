@@ -16,7 +16,6 @@ from fstasr.audio.reading import Audio, prepare_audio
 from fstasr.builtin import EN_US
 from fstasr.errors import BudgetError, InputError, quote
 from fstasr.evaluation.manifest import read_manifest
-from fstasr.graph.acoustics import ModelIdentity
 from fstasr.graph.graph import Graph
 from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure, Phone, Word
@@ -97,7 +96,7 @@ class Aligner:
         self._model: AcousticModel | None = None
         if tokens is None:
             table, self._model = None, (loaded := sources.model())
-            identity = ModelIdentity(loaded.name, loaded.digest, loaded.frame_seconds)
+            identity = loaded.identity
             self._hmms = loaded.hmms()
         else:
             table = read_tokens(tokens, blank=blank)

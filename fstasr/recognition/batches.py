@@ -8,8 +8,9 @@ from typing import Any, Generic, TypeAlias, TypeVar
 
 from fstasr.errors import InputError, quote
 from fstasr.lattice.results import Failure
+from fstasr.progress import with_progress
 from fstasr.recognition.journal import file_key, with_journal
-from fstasr.recognition.parallel import map_in_order
+from fstasr.recognition.parallel import map_in_order, one_blas_thread
 from fstasr.recognition.parcels import portable
 from fstasr.recognition.utterances import Recording, Scores, Utterance, blamed
 from fstasr.types import StrPath
@@ -74,6 +75,36 @@ def map_utterances(
     if journal is None:
         return run(items)
     return with_journal(run, items, journal, task.settings(), key=key, types=task.types)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Where a job of several passes runs: on threads, or on the cluster of a Dask scheduler."""
+
+    jobs: int = 1
+    scheduler: str | None = None
+    progress: bool = False
+    """Whether to show that of each pass over utterances."""
+
+    def over_utterances(
+        self, task: Task[Label, Output], items: Sequence[tuple[Utterance, Label]]
+    ) -> Iterator[Output | Failure]:
+        outcomes = map_utterances(task, items, jobs=self.jobs, scheduler=self.scheduler)
+        return with_progress(outcomes, items.__len__, lines=True) if self.progress else outcomes
+
+    def over(self, function: Callable[[Label], Output], items: Iterable[Label]) -> Iterator[Output]:
+        """Like `map`. The function, with all that it is bound to, goes once to each worker."""
+        function = partial(_with_one_thread, function)
+        if self.scheduler is None:
+            return map_in_order(function, items, jobs=self.jobs)
+        from fstasr.recognition.cluster import map_on_cluster  # needs Dask
+
+        return map_on_cluster(self.scheduler, lambda: function, items)
+
+
+def _with_one_thread(function: Callable[[Label], Output], item: Label) -> Output:
+    with one_blas_thread:
+        return function(item)
 
 
 def _noting_repeats(items: Iterable[tuple[Utterance, Label]]) -> Iterator[tuple[Utterance, Label]]:

@@ -64,6 +64,8 @@ def _json(result: Result) -> list[str]:
     fields |= {"reached_final": result.reached_final, "outcome": result.outcome}
     if (margin := result.margin) is not None:
         fields |= {"rejected": result.rejected, "margin": margin if margin < math.inf else None}
+    if result.group is not None:
+        fields["group"] = result.group
     if result.nbest:
         fields["nbest"] = [_hypothesis(each) for each in result.nbest]
     if isinstance(result, Alignment):

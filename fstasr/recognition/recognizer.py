@@ -1,22 +1,24 @@
 """Decoding recordings and scores with one graph."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import math
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property, partial
 from itertools import chain
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from fstasr.acoustic.matrices import as_log_scores
 from fstasr.acoustic.model import AcousticModel, load_model
-from fstasr.audio.reading import Audio, prepare_pieces
+from fstasr.audio.reading import Audio, prepare_audio, prepare_pieces
 from fstasr.errors import InputError
 from fstasr.graph.graph import Graph
 from fstasr.lattice.results import Failure, Phone, Result, Word
 from fstasr.recognition.bandwidth import warn_if_narrow
-from fstasr.recognition.batches import Function, Task, map_utterances
+from fstasr.recognition.batches import Function, Task, Workers, map_utterances
 from fstasr.recognition.endpoints import Endpoints
 from fstasr.recognition.inputs import utterances_in
 from fstasr.recognition.parcels import graph_bytes, graph_from
@@ -28,6 +30,7 @@ from fstasr.search.options import SearchOptions, defaults_for
 from fstasr.types import Floats, StrPath
 
 if TYPE_CHECKING:
+    from fstasr.recognition.adaptation import Adapter, Evidence
     from fstasr.recognition.extender import Extender
     from fstasr.recognition.missing import TreesSource
     from fstasr.recognition.word_lists import Phrases, Request
@@ -45,6 +48,7 @@ class Recognizer:
         lattices: bool = False,
         nbest: int | None = None,
         reject: float | None = None,
+        adapt: int = 0,
         **options: Any,
     ) -> None:
         """`options` are the fields of `SearchOptions`.
@@ -53,6 +57,7 @@ class Recognizer:
         `frame_seconds` is the step between rows of scores: by default the model's, or else 0.01.
         With `lattices` or `nbest`, each result has its `lattice`, and its words have confidences.
         With `reject`, each has its `margin` against a phone loop, and is `rejected` if over it.
+        With `adapt`, recordings are first decoded so many times to adapt the model to each speaker.
         """
         if not isinstance(graph, Graph):
             raise InputError("a Recognizer needs a Graph", "use compile_graph or load_graph")
@@ -60,7 +65,9 @@ class Recognizer:
             raise InputError(f"a frame lasts {frame_seconds} s", "give a time such as 0.01")
         if nbest is not None and nbest < 1:
             raise InputError(f"nbest is {nbest}", "give 1 or more")
-        self._graph = graph
+        if adapt < 0:
+            raise InputError(f"adapt is {adapt}", "give how many times to adapt, such as 1")
+        self._graph, self._adapt = graph, int(adapt)
         self._base: Recognizer | None = None  # the one that this extends, whose model it shares
         self._request: Request | None = None
         filled = SearchOptions(**options).filled_from(defaults_for(graph))
@@ -78,6 +85,7 @@ class Recognizer:
             "lattices": lattices,
             "nbest": nbest,
             "reject": reject,
+            "adapt": self._adapt,
         }
 
     def extended(
@@ -134,13 +142,17 @@ class Recognizer:
             if sample_rate is None:
                 remedy = "pass sample_rate, or call decode_scores if these are scores"
                 raise InputError("the rate of these samples is not known", remedy)
-            pieces = prepare_pieces(source, sample_rate, sample_rate=self._model.sample_rate)
-            return self._decode_audio("", pieces)
-        utterances = list(utterances_in([source]))
+            rate = self._model.sample_rate
+            if not self._adapt:
+                return self._decode_audio("", prepare_pieces(source, sample_rate, sample_rate=rate))
+            audio = prepare_audio(source, sample_rate, sample_rate=rate)
+            utterances: list[Utterance] = [Recording("", Path(), lambda **_: audio, (0, math.inf))]
+        else:
+            utterances = list(utterances_in([source]))
         if len(utterances) != 1:
             cause = f"it holds {len(utterances):,} utterances"
-            raise InputError(cause, "use decode_batch", path=source)
-        (outcome,) = map_utterances(self._task(), [(utterances[0], None)])
+            raise InputError(cause, "use decode_batch", path=str(source))
+        (outcome,) = map_utterances(self._task(), self._adapted(utterances, [], Workers()))
         if isinstance(outcome, Failure):
             raise outcome.error
         return outcome
@@ -160,6 +172,8 @@ class Recognizer:
 
         With `endpoints=None` the whole stream is one utterance.
         """
+        if self._adapt:
+            raise InputError("a stream cannot be decoded twice to adapt", "use a model from adapt")
         audio = None if sample_rate is None else (self._model, sample_rate)
         stream = Stream(
             self._searcher,
@@ -187,18 +201,45 @@ class Recognizer:
         the Dask cluster whose `scheduler` is at that address. Results are added to the file
         `journal`, and those already in it are given again without decoding, and without lattices.
         """
-        paths = [inputs] if isinstance(inputs, str | PathLike) else inputs
-        items = ((utterance, None) for utterance in self._announced(utterances_in(paths)))
+        paths = [inputs] if isinstance(inputs, str | PathLike) else list(inputs)
+        items = self._adapted(
+            self._announced(utterances_in(paths)), paths, Workers(jobs, scheduler)
+        )
         return map_utterances(self._task(), items, jobs=jobs, scheduler=scheduler, journal=journal)
 
-    def _task(self) -> Task[None, Result]:
+    def _task(self, method: str = "_decode_utterance") -> Task[Floats | None, Any]:
+        """An utterance's label is its speaker's transform."""
         return Task(
-            function=self._decode_utterance,
+            function=getattr(self, method),
             sample_rate=lambda: self._model.sample_rate,
             settings=lambda: f"{self._graph.digest()} {self._arguments}",
             types=(Result, Word, Phone),
-            pack=lambda: partial(_on_worker, graph_bytes(self._graph), self._arguments),
+            describe=lambda transform: "" if transform is None else transform.tobytes().hex(),
+            pack=lambda: partial(_on_worker, graph_bytes(self._graph), self._arguments, method),
         )
+
+    def _adapted(
+        self, utterances: Iterable[Utterance], inputs: Sequence[StrPath], workers: Workers
+    ) -> Iterable[tuple[Utterance, Floats | None]]:
+        """Each with its speaker's transform. With no speaker named, it has its own."""
+        if not self._adapt:
+            return ((utterance, None) for utterance in utterances)
+        from fstasr.recognition.adaptation import Evidence, speakers_in
+
+        items: list[tuple[Utterance, Floats | None]] = [(each, None) for each in utterances]
+        named = speakers_in(inputs)
+        speakers = [named.get(each.id, f" {number}") for number, (each, _) in enumerate(items)]
+        for _ in range(self._adapt):
+            found = zip(
+                speakers, workers.over_utterances(self._task("_evidence"), items), strict=True
+            )
+            transforms = self._adapter.transforms(
+                (s, e) for s, e in found if isinstance(e, Evidence)
+            )
+            items = [
+                (each, transforms.get(s)) for (each, _), s in zip(items, speakers, strict=True)
+            ]
+        return items
 
     def _announced(self, utterances: Iterable[Utterance]) -> Iterator[Utterance]:
         """Pass utterances on, raising here what would otherwise fail every one of them."""
@@ -208,10 +249,26 @@ class Recognizer:
                 _ = self._model
             yield utterance
 
-    def _decode_utterance(self, utterance: Recording | Scores, _: None) -> Result:
+    def _decode_utterance(self, utterance: Recording | Scores, transform: Floats | None) -> Result:
         if isinstance(utterance, Scores):
             return self._decode_scores(utterance.id, utterance.read())
-        return self._decode_audio(utterance.id, pieces_of(utterance, self._model.sample_rate))
+        pieces = pieces_of(utterance, self._model.sample_rate)
+        return self._decode_audio(utterance.id, pieces, transform)
+
+    def _evidence(self, utterance: Recording | Scores, transform: Floats | None) -> "Evidence":
+        from fstasr.recognition.adaptation import samples_of
+
+        samples = samples_of(utterance, self._model)
+        audio = Audio(samples, self._model.sample_rate)
+        return self._adapter.evidence(
+            samples, self._decode_audio("", iter([audio]), transform).words
+        )
+
+    @cached_property
+    def _adapter(self) -> "Adapter":
+        from fstasr.recognition.adaptation import Adapter  # which most runs can do without
+
+        return Adapter(self._model) if self._base is None else self._base._adapter
 
     @cached_property
     def _extender(self) -> "Extender":
@@ -255,11 +312,16 @@ class Recognizer:
         matrix = self._log_scores(scores)
         return self._searcher.decode(id, matrix, lambda rows: rows, self._frame_seconds)
 
-    def _decode_audio(self, id: str, pieces: Iterator[Audio]) -> Result:
+    def _decode_audio(
+        self, id: str, pieces: Iterator[Audio], transform: Floats | None = None
+    ) -> Result:
         first = next(pieces)
         warn_if_narrow(first.source_rate, self._model, self._narrow_rates)
-        return decode_recording(id, chain([first], pieces), self._model, self._searcher)
+        model = self._model if transform is None else self._adapter.adapted(transform)
+        return decode_recording(id, chain([first], pieces), model, self._searcher)
 
 
-def _on_worker(graph: bytes, arguments: dict[str, Any]) -> Function[None, Result]:
-    return Recognizer(graph_from(graph), **arguments)._decode_utterance
+def _on_worker(
+    graph: bytes, arguments: dict[str, Any], method: str
+) -> Function[Floats | None, Any]:
+    return getattr(Recognizer(graph_from(graph), **arguments), method)

@@ -1,8 +1,10 @@
 """Decoding a recording as one utterance, in memory that does not grow with its length."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 
+from fstasr.acoustic.background import with_background
 from fstasr.acoustic.model import AcousticModel
 from fstasr.audio.reading import Audio, joined, read_pieces
 from fstasr.audio.running import can_run, local_features
@@ -35,4 +37,10 @@ def decode_recording(
                 scores = map(model.log_likelihoods, local_features(model.front_end, samples))
                 return searcher.decode_blocks(id, scores, model.frame_seconds)
         features = model.features(joined(head).samples)
-        return searcher.decode(id, features, model.log_likelihoods, model.frame_seconds)
+        results = []
+        for group, mixtures in model.groups.items() or [(None, model.mixtures)]:
+            score = with_background(mixtures, model.background_columns, features)
+            results.append(
+                replace(searcher.decode(id, features, score, model.frame_seconds), group=group)
+            )
+        return min(results, key=lambda result: (not result.reached_final, result.cost))

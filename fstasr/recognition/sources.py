@@ -209,7 +209,7 @@ class Sources:
                 ctc_hmms, self._tokens, self.options.topology
             )
         model = self.model()
-        return ModelIdentity(model.name, model.digest, model.frame_seconds), model.hmms
+        return model.identity, model.hmms
 
     @cached_property
     def _tokens(self) -> Tokens:

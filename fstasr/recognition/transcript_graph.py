@@ -23,7 +23,7 @@ from fstasr.fst.arrays import ARC, EPSILON, ArrayFst, make_arcs
 from fstasr.fst.convert import compose, from_pynini, to_pynini
 from fstasr.graph.acoustics import Acoustics, ModelIdentity
 from fstasr.graph.compose import SEPARATOR, SILENCE
-from fstasr.graph.context import context_fst
+from fstasr.graph.context_fst import context_fst
 from fstasr.graph.gaps import gaps_fst
 from fstasr.graph.graph import Graph
 from fstasr.graph.hmms import HmmSet
@@ -123,6 +123,7 @@ class TranscriptCompiler:
             raise InputError("the rules leave a word with no phones", "make that rule optional")
         words = ["", *(token.written for token in tokens)]
         fst = optimise.bypass_epsilons(fst).sorted()
+        acoustics = acoustics._replace(phones=self._hmms.plain(acoustics.phones))
         return Graph(fst=fst, words=words, acoustics=acoustics)
 
     def _context(self, phones: Sequence[str]) -> tuple[pynini.Fst, Acoustics]:
@@ -163,7 +164,8 @@ class TranscriptCompiler:
     def _spell(self, word: str, phones: tuple[str, ...]) -> tuple[str, ...]:
         if len(phones) > 1 and phones[-1] == self._hmms.separator:  # as in Flashlight's lexicons
             phones = phones[:-1]
-        return phones if self._rules is None else self._rules.underlying(word, phones)
+        spell = self._hmms.in_word if self._rules is None else self._rules.underlying
+        return spell(word, phones)
 
     def _entries(self, words: Iterable[str], label: int, lexicon: Lexicon) -> Iterable[Entry]:
         for word in words:

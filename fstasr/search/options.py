@@ -75,4 +75,8 @@ FOR_OPENFST = SearchOptions(
 def defaults_for(graph: Graph) -> SearchOptions:
     if graph.acoustics is None:
         return FOR_OPENFST
-    return FOR_CTC if graph.acoustics.model.is_ctc else FOR_HMMS
+    model = graph.acoustics.model
+    own = {
+        name: model.search_defaults.get(name) for name in ("acoustic_scale", "word_penalty", "beam")
+    }
+    return SearchOptions(**own).filled_from(FOR_CTC if model.is_ctc else FOR_HMMS)  # type: ignore[arg-type]

@@ -21,7 +21,7 @@ from fstasr.pronunciation.dynamic_features import attribute_names, examples
 from fstasr.pronunciation.dynamic_rescorer import UNLISTED_COST
 from fstasr.pronunciation.dynamic_source import TreeSource
 from fstasr.pronunciation.matching import Matcher
-from fstasr.pronunciation.spans import Chains
+from fstasr.acoustic.spans import Chains
 from tests import toys
 from tests.rescore.cases import all_paths
 

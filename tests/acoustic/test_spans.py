@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fstasr.pronunciation.spans import Chains
+from fstasr.acoustic.spans import Chains
 from tests.toys import PHONES, chain_cost, random_hmms, random_scores
 
 

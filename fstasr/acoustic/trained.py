@@ -1,0 +1,148 @@
+"""The parameters of a model that fstasr trained or adapted, and their file."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fstasr.audio.cepstra import MelCepstra
+from fstasr.audio.features import REACH, FrontEnd
+from fstasr.container import Contents, Format
+from fstasr.errors import InputError
+from fstasr.estimation.gaussians import Gaussians
+from fstasr.graph.context_maps import ContextMap, parse_lines
+from fstasr.graph.contexts import STATES, Contexts
+from fstasr.types import Floats, StrPath
+
+FORMAT = Format("model", version=1, remedy="make it with fstasr train")
+MAX_CONTEXTS = 1 << 24
+_DTYPES = {
+    "means": ("<f4", 2),
+    "variances": ("<f4", 2),
+    "sizes": ("<i8", 1),
+    "weights": ("<f4", 2),
+    "codebooks": ("<i8", 1),
+}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HmmSystem:
+    """HMMs of three states, with a mixture of Gaussians for each column of the context map."""
+
+    front_end: FrontEnd
+    context_map: ContextMap
+    stays: Floats
+    """float32 [phone, state]: the probability of staying."""
+    gaussians: Gaussians
+    normalised: Gaussians | None = None
+    """For features that have been adapted to their speaker, if it was trained on such."""
+    groups: Mapping[str, Gaussians] = field(default_factory=dict)
+    """For each group of speakers."""
+    transforms: Mapping[str, Floats] = field(default_factory=dict)
+    """For each speaker of the training set. Only a checkpoint keeps them."""
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    """How to decode with it, and how it was made, as JSON values."""
+
+    def save(self, path: StrPath) -> None:
+        FORMAT.write(path, *self._contents())
+
+    def digest(self) -> str:
+        metadata, arrays = self._contents()
+        digest = hashlib.sha256(repr(metadata | {"settings": None}).encode())
+        for array in arrays.values():
+            digest.update(np.ascontiguousarray(array).data)
+        return digest.hexdigest()
+
+    def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        front_end, contexts = self.front_end, self.context_map.contexts
+        metadata = {
+            "kind": "hmm",
+            "cepstra": asdict(front_end.cepstra),
+            "subtract_mean": front_end.subtract_mean,
+            "phones": contexts.phones,
+            "word_phones": contexts.word_phones,
+            "context_map": str(self.context_map),
+            "is_normalised": self.normalised is not None,
+            "groups": list(self.groups),
+            "speakers": list(self.transforms),
+            "settings": self.settings,
+        }
+        dims = front_end.taps.shape[2]
+        transforms = np.array(list(self.transforms.values()), "<f4").reshape(-1, dims + 1, dims)
+        arrays = {"taps": front_end.taps, "stays": self.stays, "transforms": transforms}
+        arrays = {name: array.astype("<f4") for name, array in arrays.items()}
+        sets = self.gaussians, *filter(None, [self.normalised]), *self.groups.values()
+        for index, gaussians in enumerate(sets):
+            for name, array in gaussians._asdict().items():
+                arrays[f"{index}.{name}"] = array.astype(_DTYPES[name][0])
+        return metadata, arrays
+
+
+class Adaptation(NamedTuple):
+    """Another model, with a transform of its features for one speaker."""
+
+    base: str
+    digest: str
+    transform: Floats
+    """[dims + 1, dims]."""
+
+    def save(self, path: StrPath) -> None:
+        metadata = {"kind": "adaptation", "base": self.base, "digest": self.digest}
+        FORMAT.write(path, metadata, {"transform": self.transform.astype("<f4")})
+
+
+def read_model(path: StrPath) -> HmmSystem | Adaptation:
+    with FORMAT.open(path) as contents:
+        metadata = contents.metadata
+        if metadata["kind"] == "adaptation":
+            transform = _finite(contents, "transform", 2)
+            return Adaptation(str(metadata["base"]), str(metadata["digest"]), transform)
+        if metadata["kind"] != "hmm":
+            raise ValueError("its kind is unknown")
+        try:
+            return _system(contents)
+        except InputError as error:
+            raise ValueError(error.cause) from None
+
+
+def _system(contents: Contents) -> HmmSystem:
+    metadata, cepstra = contents.metadata, MelCepstra(**contents.metadata["cepstra"])
+    contexts = Contexts(tuple(metadata["phones"]), tuple(map(tuple, metadata["word_phones"])))
+    if not 0 < np.prod(contexts.shape) <= MAX_CONTEXTS:
+        raise ValueError("it has too many phones, or none")
+    context_map = ContextMap(contexts, parse_lines(metadata["context_map"], contexts.phones))
+    taps, stays = _finite(contents, "taps", 3), _finite(contents, "stays", 2)
+    if taps.shape[:2] != (2 * REACH + 1, cepstra.num_cepstra):
+        raise ValueError("its features do not fit its cepstra")
+    if stays.shape != (len(contexts.phones), STATES) or not ((stays > 0) & (stays < 1)).all():
+        raise ValueError("its transitions do not fit its phones")
+
+    sets = []
+    for index in range(1 + bool(metadata["is_normalised"]) + len(metadata["groups"])):
+        arrays = {name: contents.array(f"{index}.{name}", *kind) for name, kind in _DTYPES.items()}
+        sets.append(gaussians := Gaussians(**arrays))
+        shape = gaussians.means.shape[1], len(gaussians.codebooks)
+        if fault := gaussians.fault():
+            raise ValueError(fault)
+        if shape != (taps.shape[2], len(context_map.monophone_of)):
+            raise ValueError("its Gaussians do not fit its features and its context map")
+    return HmmSystem(
+        front_end=FrontEnd(
+            cepstra=cepstra, taps=taps, subtract_mean=bool(metadata["subtract_mean"])
+        ),
+        context_map=context_map,
+        stays=stays,
+        gaussians=sets.pop(0),
+        normalised=sets.pop(0) if metadata["is_normalised"] else None,
+        groups=dict(zip(metadata["groups"], sets, strict=True)),
+        transforms=dict(zip(metadata["speakers"], _finite(contents, "transforms", 3), strict=True)),
+        settings=dict(metadata["settings"]),
+    )
+
+
+def _finite(contents: Contents, name: str, ndim: int) -> Floats:
+    if not np.isfinite(array := contents.array(name, "<f4", ndim)).all():
+        raise ValueError(f"its {name} are not all numbers")
+    return array

@@ -1,0 +1,132 @@
+"""The commands that train, adapt and describe acoustic models."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+from cyclopts import App, Group, Parameter
+
+from fstasr.acoustic.model import load_model
+from fstasr.acoustic.trained import HmmSystem, read_model
+from fstasr.builtin import EN_US
+from fstasr.cli.batches import Batching
+from fstasr.cli.sources import Guessing
+from fstasr.errors import InputError, printable
+from fstasr.textfile import is_file
+from fstasr.training.options import TrainOptions
+
+app = App(name="model", help="Describe acoustic models.")
+_OPTIONS = Parameter(
+    name="*",
+    group=Group("Training options", sort_key=2),
+    negative=None,
+    negative_iterable=(),
+    negative_none=(),
+)
+_DEFAULTS = TrainOptions()
+
+
+def train(
+    manifest: Path,
+    /,
+    *,
+    output: Annotated[Path, Parameter(alias="-o")],
+    lexicon: str = EN_US,
+    rules: tuple[str, ...] = (),
+    groups: Path | None = None,
+    guessing: Guessing = Guessing(),
+    options: Annotated[TrainOptions, _OPTIONS] = _DEFAULTS,
+    batching: Batching = Batching(),
+) -> int:
+    """Train an acoustic model, which every other command takes as --model.
+
+    Args:
+        manifest: Recordings with their transcripts, and if possible their speakers.
+        output: The model file to write.
+        lexicon: A pronouncing dictionary. It decides the model's phones.
+        rules: A phonological rule file. Given more than once, the files apply in order.
+        groups: Lines of SPEAKER GROUP, to train Gaussians for each group too.
+    """
+    from fstasr.training.recipe import train_model
+
+    arguments = asdict(guessing) | asdict(options) | asdict(batching)
+    trained = train_model(
+        manifest, output, lexicon=lexicon, rules=rules, groups=groups, progress=True, **arguments
+    )
+    return 1 if trained.failures else 0
+
+
+def adapt(
+    manifest: Path,
+    /,
+    *,
+    output: Annotated[Path, Parameter(alias="-o")],
+    model: str = EN_US,
+    lexicon: str = EN_US,
+    rules: tuple[str, ...] = (),
+    jobs: Annotated[int, Parameter(alias="-j")] = 1,
+    scheduler: str | None = None,
+) -> int:
+    """Adapt an acoustic model to one speaker or channel.
+
+    Args:
+        manifest: Recordings with their transcripts. Half a minute of speech helps.
+        output: The model file to write. It holds a transform, and refers to the other model.
+        model: The model to adapt.
+        lexicon: A pronouncing dictionary.
+        rules: A phonological rule file. Given more than once, the files apply in order.
+        jobs: How many utterances to work on at once.
+        scheduler: The address of a Dask scheduler, to work on its workers.
+    """
+    from fstasr.recognition.adaptation import adapt_model
+
+    _, failures = adapt_model(
+        manifest,
+        output,
+        model=model,
+        lexicon=lexicon,
+        rules=rules,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
+    )
+    return 1 if failures else 0
+
+
+@app.command
+def info(model: str, /) -> None:
+    """Show a model's phones and sizes.
+
+    Args:
+        model: en-us, a model file, or the folder of a Sphinx model.
+    """
+    loaded = load_model(model)
+    hmms = loaded.hmms()
+    facts = {
+        "phones": " ".join(dict.fromkeys(hmms.plain(hmms.phones))),
+        "sample rate": loaded.sample_rate,
+        "features": loaded.front_end.taps.shape[2],
+        "HMMs": f"{len(hmms.columns):,}",
+        "states": f"{loaded.num_columns:,}",
+        "Gaussians": f"{loaded.num_gaussians:,}",
+        "word units": " ".join(hmms.word_phones),
+        "groups": " ".join(loaded.groups),
+        "digest": loaded.digest,
+    }
+    for name, value in facts.items():
+        if value:
+            print(f"{name:<13}{printable(str(value))}")
+
+
+@app.command(name="map")
+def map_(model: Path, /) -> None:
+    """Print the context map of a trained model, to edit and give to train --context.
+
+    Args:
+        model: A file that train wrote.
+    """
+    if not is_file(model) or not isinstance(system := read_model(model), HmmSystem):
+        raise InputError(
+            "this is not a model that fstasr trained", "give the file that train wrote", path=model
+        )
+    print(system.context_map)

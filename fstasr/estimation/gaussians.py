@@ -1,0 +1,196 @@
+"""Mixtures of diagonal Gaussians as training holds them: their statistics, updates and splits."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fstasr.estimation.mixtures import Mixtures, Stream
+from fstasr.jit import kernel
+from fstasr.types import Bools, Floats, Ints
+
+MIN_COUNT = 3.0
+"""A Gaussian with fewer frames than this keeps its mean and variance."""
+MIN_WEIGHT_SHARE = 0.01
+"""Of an even share."""
+SPLIT_DEVIATIONS = 0.2
+_NEGLIGIBLE = 1e-5
+
+
+class Statistics(NamedTuple):
+    """Sums over frames. Those of separate frames add up."""
+
+    moments: Floats
+    """[Gaussians, 1 + 2 * dims]: of 1, x and x²."""
+    counts: Floats
+    """[columns, most Gaussians in a codebook]."""
+
+
+class Gaussians(NamedTuple):
+    """Each score column mixes the Gaussians of one codebook, with weights of its own."""
+
+    means: Floats
+    """float32 [Gaussians, dims]. Those of a codebook are together."""
+    variances: Floats
+    sizes: Ints
+    """[codebooks]: how many Gaussians each has."""
+    weights: Floats
+    """float32 [columns, most Gaussians in a codebook], and 0 past the end of one."""
+    codebooks: Ints
+    """[columns]."""
+
+    @classmethod
+    def single(cls, moments: Floats, codebooks: Ints, floor: Floats) -> Self:
+        """One Gaussian for each codebook, from its [codebooks, 1 + 2 * dims] moments."""
+        means, variances = (each.astype(np.float32) for each in estimates(moments, floor))
+        sizes, weights = np.ones(len(means), np.int64), np.ones((len(codebooks), 1), np.float32)
+        return cls(means, variances, sizes, weights, codebooks)
+
+    @property
+    def firsts(self) -> Ints:
+        """[codebooks]: the first Gaussian of each."""
+        return np.cumsum(self.sizes) - self.sizes
+
+    def scorer(self) -> Mixtures:
+        present = self._present()
+        means = np.zeros((*present.shape, self.means.shape[1]), np.float32)
+        variances = np.full_like(means, np.inf)
+        means[present], variances[present] = self.means, self.variances
+        return Mixtures([Stream(means, variances, self.weights)], self.codebooks)
+
+    def statistics(
+        self, scorer: Mixtures, features: Floats, frames: Ints, columns: Ints, weights: Floats
+    ) -> Statistics:
+        """Those of some frames, each given to a column with a weight. A frame may come again."""
+        (shares,) = scorer.shares(features, frames, columns)
+        shares *= weights[:, None]
+        moments = np.zeros((len(self.means), 1 + 2 * features.shape[1]))
+        add_moments(moments, features, frames, self.firsts[self.codebooks[columns]], shares)
+        return Statistics(moments, _sums_by(columns, shares, len(self.weights)))
+
+    def updated(
+        self,
+        statistics: Statistics,
+        floor: Floats,
+        *,
+        grand: bool = False,
+        fixed: Bools | None = None,
+    ) -> Self:
+        """The likeliest parameters, with variances no lower than `floor`.
+
+        With `grand`, all have the pooled variance. `fixed` Gaussians keep their parameters.
+        """
+        counts, (means, variances) = statistics.moments[:, :1], estimates(statistics.moments, 0)
+        is_known = (
+            (counts >= MIN_COUNT) if fixed is None else (counts >= MIN_COUNT) & ~fixed[:, None]
+        )
+        if grand:
+            spreads = variances + np.where(is_known, 0, np.square(means - self.means))
+            variances = np.broadcast_to((counts * spreads).sum(axis=0) / counts.sum(), means.shape)
+        variances = np.where(is_known | grand, np.maximum(variances, floor), self.variances)
+        means = np.where(is_known, means, self.means)
+
+        totals = statistics.counts.sum(axis=1, keepdims=True)
+        least = MIN_WEIGHT_SHARE * (self._present() / self.sizes[:, None])[self.codebooks]
+        weights = np.maximum(statistics.counts / np.maximum(totals, _NEGLIGIBLE), least)
+        weights = np.where(totals >= 1, weights / weights.sum(axis=1, keepdims=True), self.weights)
+        means, variances, weights = (
+            each.astype(np.float32) for each in (means, variances, weights)
+        )
+        return self._replace(means=means, variances=variances, weights=weights)
+
+    def split(self, sizes: Ints, counts: Floats, random: np.random.Generator) -> Self:
+        """With at least `sizes` Gaussians in each codebook, by halving the heaviest in turn.
+
+        `counts` [columns, Gaussians] are as in `Statistics`. The halves move a little apart.
+        """
+        sizes, present = np.maximum(sizes, self.sizes), self._present()
+        more = (0, 0), (0, sizes.max() - present.shape[1])
+        present, weights, current = (
+            np.pad(present, more),
+            np.pad(self.weights, more),
+            self.sizes.copy(),
+        )
+        masses = _sums_by(self.codebooks, np.pad(counts, more), len(sizes)) + present
+        means, variances = np.zeros((2, *present.shape, self.means.shape[1]), np.float32)
+        means[present], variances[present] = self.means, self.variances
+        while len(books := np.flatnonzero(current < sizes)):
+            heaviest = masses.argmax(axis=1)
+            old, new = (books, heaviest[books]), (books, current[books])
+            step = (
+                SPLIT_DEVIATIONS
+                * np.sqrt(variances[old])
+                * random.standard_normal(means[old].shape)
+            )
+            means[new], means[old], variances[new] = (
+                means[old] + step,
+                means[old] - step,
+                variances[old],
+            )
+            masses[new] = masses[old] = masses[old] / 2
+            columns = np.flatnonzero((current < sizes)[self.codebooks])
+            old, new = ((columns, each[self.codebooks[columns]]) for each in (heaviest, current))
+            weights[new] = weights[old] = weights[old] / 2
+            current[books] += 1
+        present = np.arange(sizes.max()) < sizes[:, None]
+        return type(self)(means[present], variances[present], sizes, weights, self.codebooks)
+
+    def fault(self) -> str | None:
+        """What makes these arrays unsafe to score with, or None if nothing does."""
+        is_sound = (
+            self.means.shape == self.variances.shape
+            and self.sizes.min(initial=1) > 0 < self.sizes.sum() == len(self.means)
+            and self.weights.shape == (len(self.codebooks), self.sizes.max())
+            and 0
+            <= self.codebooks.min(initial=0)
+            <= self.codebooks.max(initial=0)
+            < len(self.sizes)
+            and all(np.isfinite(each).all() for each in (self.means, self.variances, self.weights))
+            and (self.variances > 0).all()
+        )
+        return None if is_sound else "its Gaussians do not add up"
+
+    def _present(self) -> Bools:
+        return np.arange(self.weights.shape[1]) < self.sizes[:, None]
+
+
+def estimates(moments: Floats, floor: Floats | float) -> tuple[Floats, Floats]:
+    """The means and variances of [..., 1 + 2 * dims] moments."""
+    means, squares = np.split(moments[..., 1:] / np.maximum(moments[..., :1], 1e-30), 2, axis=-1)
+    return means, np.maximum(squares - means * means, floor)
+
+
+def moments_by(keys: Ints, count: int, features: Floats, frames: Ints, weights: Floats) -> Floats:
+    """[count, 1 + 2 * dims]: those of the frames that have each key."""
+    moments = np.zeros((count, 1 + 2 * features.shape[1]))
+    add_moments(moments, features, frames, keys, weights[:, None])
+    return moments
+
+
+def add_moments(
+    moments: Floats, features: Floats, frames: Ints, firsts: Ints, shares: Floats
+) -> None:
+    """Add each frame to a run of rows, from its first, in proportion to its shares."""
+    arrays = np.ascontiguousarray(features, np.float32), np.ascontiguousarray(shares, np.float32)
+    _add_moments(moments, *arrays, np.array(frames, np.int64), np.array(firsts, np.int64))
+
+
+def _sums_by(keys: Ints, rows: Floats, count: int) -> Floats:
+    return np.column_stack([np.bincount(keys, column, count) for column in rows.T])
+
+
+@kernel(fastmath=True)
+def _add_moments(
+    moments: Floats, features: Floats, shares: Floats, frames: Ints, firsts: Ints
+) -> None:
+    dims = features.shape[1]
+    for index in range(len(frames)):
+        x = features[frames[index]]
+        for place in range(shares.shape[1]):
+            share = np.float64(shares[index, place])
+            if share > _NEGLIGIBLE:
+                row = moments[firsts[index] + place]
+                row[0] += share
+                for dim in range(dims):
+                    row[1 + dim] += share * x[dim]
+                for dim in range(dims):
+                    row[1 + dims + dim] += share * x[dim] * x[dim]

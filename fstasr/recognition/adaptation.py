@@ -1,0 +1,170 @@
+"""Adapting a model to a speaker, by a transform of the features that suits their words."""
+
+import math
+import os
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
+from itertools import pairwise
+from os import PathLike
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from fstasr.acoustic.model import AcousticModel, load_model
+from fstasr.acoustic.spans import Chains
+from fstasr.acoustic.trained import Adaptation
+from fstasr.builtin import EN_US
+from fstasr.errors import InputError, raise_all
+from fstasr.estimation.transforms import fmllr
+from fstasr.evaluation.manifest import read_manifest
+from fstasr.evaluation.speakers import read_speakers
+from fstasr.graph.options import CompileOptions
+from fstasr.lattice.results import Failure, Word
+from fstasr.recognition.aligner import Aligner
+from fstasr.recognition.batches import Task, Workers
+from fstasr.recognition.inputs import MANIFEST_SUFFIXES
+from fstasr.recognition.parallel import one_blas_thread
+from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource, Sources
+from fstasr.recognition.transcribed import transcribed_rows, warn_of_failures
+from fstasr.recognition.utterances import Recording, Scores
+from fstasr.textfile import is_file
+from fstasr.types import Floats, Ints, StrPath
+
+MAX_FRAMES = 30_000
+"""Of speech, for one transform. More would change it little."""
+
+
+class Evidence(NamedTuple):
+    """Frames of speech before any transform, and the column that each belongs to."""
+
+    features: Floats
+    columns: Ints
+
+
+class Adapter:
+    """Threads may share one."""
+
+    def __init__(self, model: AcousticModel) -> None:
+        self.model, self._target, self._chains = model, model.for_adapting(), Chains(model.hmms())
+
+    def evidence(self, samples: Floats, words: Sequence[Word]) -> Evidence:
+        """Each word's states are found within its own times."""
+        phones = [tuple(phone.phone for phone in word.phones) for word in words]
+        joined = [False, *(a.end >= b.start for a, b in pairwise(words)), False]
+        chains = [
+            self._chains.of(
+                own,
+                phones[n - 1][-1] if joined[n] else "",
+                phones[n + 1][0] if joined[n + 1] else "",
+            )
+            for n, own in enumerate(phones)
+        ]
+        frames: list[Ints] = [np.zeros(0, np.int64)]
+        columns = frames.copy()
+        with one_blas_thread:
+            features = self.model.features(samples)
+            for word, chain in zip(words, chains, strict=True):
+                start, end = (
+                    round(time / self.model.frame_seconds) for time in (word.start, word.end)
+                )
+                scores = self.model.mixtures.of_columns(chain.columns).log_likelihoods(
+                    features[start:end]
+                )
+                cost, states = chain._replace(columns=np.arange(len(chain.columns))).fit(scores)
+                if cost < math.inf and sum(map(len, frames)) < MAX_FRAMES:
+                    frames.append(start + np.arange(len(states)))
+                    columns.append(chain.columns[states])
+        return Evidence(features[np.concatenate(frames)], np.concatenate(columns))
+
+    def transforms(self, found: Iterable[tuple[str, Evidence]]) -> dict[str, Floats]:
+        """One for each speaker."""
+        kept: dict[str, list[Evidence]] = defaultdict(list)
+        for speaker, evidence in found:
+            if sum(len(each.columns) for each in kept[speaker]) < MAX_FRAMES:
+                kept[speaker].append(evidence)
+        with one_blas_thread:
+            return {
+                speaker: fmllr(
+                    self._target.mixtures, *map(np.concatenate, zip(*parts, strict=True))
+                )
+                for speaker, parts in kept.items()
+            }
+
+    def adapted(self, transform: Floats) -> AcousticModel:
+        return self._target.transformed(transform)
+
+
+def speakers_in(inputs: Iterable[StrPath]) -> Mapping[str, str]:
+    """By id, as far as manifests and Kaldi data directories say."""
+    speakers: dict[str, str] = {}
+    for path in map(Path, inputs):
+        table = (path.parent if path.name == "wav.scp" else path) / "utt2spk"
+        if is_file(table):
+            speakers |= read_speakers(table)
+        elif is_file(path) and path.name.lower().endswith(MANIFEST_SUFFIXES):
+            speakers |= {entry.id: entry.speaker for entry in read_manifest(path) if entry.speaker}
+    return speakers
+
+
+def adapt_model(
+    manifest: StrPath,
+    output: StrPath,
+    *,
+    model: ModelSource = EN_US,
+    lexicon: LexiconSource = None,
+    rules: RulesSource = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> tuple[AcousticModel, tuple[Failure, ...]]:
+    """Adapt a model to the one speaker or channel of a manifest with transcripts, and save it.
+
+    Returns it, and the utterances that could not be used. Its file holds only a transform and the
+    place of the other model, whose graphs it can use.
+    """
+    base = load_model(model) if isinstance(model, str | PathLike) else model
+    if np.any(base.front_end.offset):
+        raise InputError(
+            "this model is already adapted", "adapt the one it came from", path=base.name
+        )
+    words = Sources(None, None, lexicon, None, base, CompileOptions()).lexicon()
+    aligner = Aligner(lexicon=words, rules=rules, model=base, mismatch_cost=math.inf)
+    adapter, rows = Adapter(base), transcribed_rows(manifest, words)
+    task: Task[str, Evidence] = Task(
+        function=partial(_transcribed_evidence, aligner, adapter),
+        sample_rate=lambda: base.sample_rate,
+        settings=str,
+    )
+    items = [(row.utterance, " ".join(row.words)) for row in rows]
+    outcomes = list(Workers(jobs, scheduler, progress).over_utterances(task, items))
+    failures = tuple(each for each in outcomes if isinstance(each, Failure))
+    if len(failures) == len(outcomes):
+        raise_all([failure.error for failure in failures])
+    warn_of_failures(failures)
+    transform = adapter.transforms(("", each) for each in outcomes if isinstance(each, Evidence))[
+        ""
+    ]
+    name = (
+        base.name
+        if base.name == EN_US
+        else f"./{os.path.relpath(base.name, Path(output).resolve().parent)}"
+    )
+    Adaptation(name, base.digest, transform).save(output)
+    return load_model(output), failures
+
+
+def samples_of(utterance: Recording | Scores, model: AcousticModel) -> Floats:
+    if isinstance(utterance, Scores):
+        raise InputError("adapting needs recordings, and these are scores", "give the audio")
+    return utterance.read(sample_rate=model.sample_rate).samples
+
+
+def _transcribed_evidence(
+    aligner: Aligner, adapter: Adapter, utterance: Recording | Scores, text: str
+) -> Evidence:
+    samples = samples_of(utterance, adapter.model)
+    return adapter.evidence(
+        samples, aligner.align(samples, text, sample_rate=adapter.model.sample_rate).words
+    )

@@ -1,0 +1,55 @@
+"""The rows of a manifest that is to be learned from, with their words as a lexicon has them."""
+
+import logging
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from fstasr.errors import InputError, raise_all
+from fstasr.evaluation.manifest import read_manifest
+from fstasr.lattice.results import Failure
+from fstasr.lexicon.dictionary import Lexicon
+from fstasr.recognition.aligner import manifest_rows
+from fstasr.recognition.spelling import Tokeniser
+from fstasr.recognition.utterances import Utterance
+from fstasr.types import StrPath
+
+logger = logging.getLogger(__name__)
+
+_FILLERS = "<sil>", "[noise]", "[speech]"
+
+
+class Row(NamedTuple):
+    utterance: Utterance
+    """A `Failure` if the lexicon lacks one of its words."""
+    words: tuple[str, ...]
+    """As the lexicon spells them."""
+    speaker: str | None
+
+
+def transcribed_rows(manifest: StrPath, lexicon: Lexicon) -> list[Row]:
+    """Those with no words are left out, with a note."""
+    tokeniser, rows = Tokeniser(lexicon, _FILLERS), []
+    entries = zip(manifest_rows(manifest), read_manifest(manifest), strict=True)
+    for (utterance, (text, path, line)), entry in entries:
+        try:
+            tokens = tokeniser.tokens(text, path=path, line=line)
+            words = tuple(spellings[0] for token in tokens for spellings in token.parts)
+            rows.append(Row(utterance, words, entry.speaker))
+        except InputError as error:
+            rows.append(Row(Failure(utterance.id, error), (), entry.speaker))
+    if not any(row.words for row in rows):
+        raise_all([row.utterance.error for row in rows if isinstance(row.utterance, Failure)])
+        raise InputError("its transcripts have no words", 'fill the column "text"', path=manifest)
+    kept = [row for row in rows if row.words or isinstance(row.utterance, Failure)]
+    if len(kept) < len(rows):
+        logger.info(f"utterances with no words, which are not used: {len(rows) - len(kept):,}")
+    return kept
+
+
+def missing_words(manifest: StrPath, lexicon: Lexicon) -> Iterable[str]:
+    return Tokeniser(lexicon, _FILLERS).missing(row.text for _, row in manifest_rows(manifest))
+
+
+def warn_of_failures(failures: Iterable[Failure]) -> None:
+    for failure in failures:
+        logger.warning(f"{failure.id} is left out: {failure.error}")

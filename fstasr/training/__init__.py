@@ -1,0 +1,1 @@
+"""Estimating acoustic models from recordings and their transcripts."""

@@ -1,0 +1,147 @@
+"""The speech to train on, held as cepstra and as the graphs of its transcripts."""
+
+import hashlib
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import groupby
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from fstasr.audio.features import REACH, FrontEnd
+from fstasr.errors import BudgetError, InputError, raise_all
+from fstasr.fst.arrays import EPSILON
+from fstasr.fst.convert import from_pynini, to_pynini
+from fstasr.graph.acoustics import ModelIdentity
+from fstasr.graph.contexts import Contexts
+from fstasr.graph.options import CompileOptions
+from fstasr.lattice.results import Failure
+from fstasr.lexicon.dictionary import Lexicon
+from fstasr.recognition.batches import Task, Workers
+from fstasr.recognition.spelling import Token
+from fstasr.recognition.transcribed import Row
+from fstasr.recognition.transcript_graph import TranscriptCompiler
+from fstasr.recognition.utterances import Recording, Scores
+from fstasr.rules.rewriter import Rewriter
+from fstasr.training.forward_backward import Network
+from fstasr.types import Floats, Ints
+
+MAX_SECONDS = 120
+CHUNK_FRAMES = 100_000
+MIN_CHUNKS = 8
+"""Statistics are summed by chunks that depend on the speech alone, so that the number of jobs
+changes no bit of the result."""
+_Label = tuple[Sequence[str], str]
+"""Words and their speaker."""
+
+
+class Sample(NamedTuple):
+    id: str
+    speaker: str
+    """Empty if it is not known."""
+    cepstra: Floats
+    """Normalised, with `REACH` more frames at each end."""
+    network: Network
+
+    @property
+    def frames(self) -> int:
+        return len(self.cepstra) - 2 * REACH
+
+
+@dataclass(frozen=True, eq=False)
+class Corpus:
+    samples: Sequence[Sample]
+    contexts: Contexts
+    numbers: Ints
+    """Those of the contexts in the networks, which name each by its place here."""
+    failures: tuple[Failure, ...] = ()
+
+    @property
+    def frames(self) -> int:
+        return sum(sample.frames for sample in self.samples)
+
+    def chunks(self) -> list[list[Sample]]:
+        count = max(MIN_CHUNKS, self.frames // CHUNK_FRAMES)
+        lengths = np.array([sample.frames for sample in self.samples])
+        places = (np.cumsum(lengths) - lengths) * count // self.frames
+        pairs = groupby(zip(places.tolist(), self.samples, strict=True), lambda pair: pair[0])
+        return [[sample for _, sample in chunk] for _, chunk in pairs]
+
+    def only(self, samples: Iterable[Sample]) -> Self:
+        return replace(self, samples=list(samples))
+
+    def shortest(self, frames: int) -> Self:
+        """The shortest utterances, up to so many frames, but at least one."""
+        ranked = sorted(self.samples, key=lambda sample: sample.frames)
+        count = np.searchsorted(np.cumsum([sample.frames for sample in ranked]), frames)
+        return self.only(ranked[: max(int(count), 1)])
+
+    def digest(self) -> str:
+        digest = hashlib.sha256(repr(self.contexts).encode() + self.numbers.tobytes())
+        for sample in self.samples:
+            digest.update(repr(sample.speaker).encode() + sample.cepstra.tobytes())
+            digest.update(b"".join(array.tobytes() for array in sample.network))
+        return digest.hexdigest()
+
+
+def read_corpus(
+    rows: Sequence[Row],
+    lexicon: Lexicon,
+    rules: Rewriter | None,
+    contexts: Contexts,
+    front_end: FrontEnd,
+    workers: Workers,
+) -> Corpus:
+    """`lexicon` has just the words of the rows. Those that fail are left out."""
+    identity = ModelIdentity("", "", 0.01)
+    compiler = TranscriptCompiler(
+        lexicon, rules, contexts.untied(), identity, CompileOptions(), math.inf
+    )
+    task: Task[_Label, Sample] = Task(
+        function=partial(_sample, compiler, front_end),
+        sample_rate=lambda: front_end.cepstra.sample_rate,
+        settings=str,
+    )
+    labels = [(row.utterance, (row.words, row.speaker or "")) for row in rows]
+    outcomes = list(workers.over_utterances(task, labels))
+    samples = [each for each in outcomes if isinstance(each, Sample)]
+    failures = tuple(each for each in outcomes if isinstance(each, Failure))
+    if not samples:
+        raise_all([failure.error for failure in failures])
+    numbers = np.unique(np.concatenate([sample.network.contexts for sample in samples]))
+
+    def renumbered(sample: Sample) -> Sample:
+        places = numbers.searchsorted(sample.network.contexts).astype(np.int32)
+        return sample._replace(network=sample.network._replace(contexts=places))
+
+    return Corpus(list(map(renumbered, samples)), contexts, numbers, failures)
+
+
+def _sample(
+    compiler: TranscriptCompiler, front_end: FrontEnd, utterance: Recording | Scores, label: _Label
+) -> Sample:
+    if isinstance(utterance, Scores):
+        raise InputError("training needs recordings, and these are scores", "give the audio")
+    rate = front_end.cepstra.sample_rate
+    if len(samples := utterance.read(sample_rate=rate).samples) > MAX_SECONDS * rate:
+        cause = f"it lasts more than {MAX_SECONDS} s"
+        raise BudgetError(cause, "cut it at pauses, and its transcript with it")
+    if not len(cepstra := front_end.cepstra(samples)):
+        raise InputError("the recording is empty", "check that it is whole")
+    padded = np.pad(front_end.normalise(cepstra), ((REACH, REACH), (0, 0)), mode="edge")
+    return Sample(utterance.id, label[1], padded, network_of(compiler, label[0]))
+
+
+def network_of(compiler: TranscriptCompiler, words: Sequence[str]) -> Network:
+    """The compiler's HMMs are numbered as the contexts are."""
+    graph = compiler.compile([Token(word, [[word]]) for word in words])
+    assert graph.acoustics is not None
+    fst = from_pynini(to_pynini(graph.fst.with_arcs(olabel=EPSILON)).rmepsilon())
+    assert fst.start == 0
+    arcs, contexts = fst.arcs, graph.acoustics.units["hmm"][fst.arcs["ilabel"]]
+    offsets, targets, contexts = (
+        a.astype(np.int32) for a in (fst.offsets, arcs["target"], contexts)
+    )
+    return Network(offsets, targets, arcs["cost"].copy(), fst.final_costs.copy(), contexts)
