@@ -21,10 +21,8 @@ def with_background(
         return mixtures.log_likelihoods
     likeness = mixtures.of_columns(np.array(columns)).log_likelihoods(features).max(axis=1)
     quiet = features[likeness >= np.quantile(likeness, 1 - QUIET_SHARE)]
-    mean, variance = (
-        quiet.mean(axis=0),
-        quiet.var(axis=0) + SPREAD_SHARE * features.var(axis=0) + 1e-3,
-    )
+    mean = quiet.mean(axis=0)
+    variance = quiet.var(axis=0) + SPREAD_SHARE * features.var(axis=0) + 1e-3
 
     def score(block: Floats) -> Floats:
         scores = mixtures.log_likelihoods(block)

@@ -1,5 +1,6 @@
 """An acoustic model: what turns a recording into scores, and the HMMs that read them."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -20,6 +21,8 @@ from fstasr.types import Floats, StrPath
 
 if TYPE_CHECKING:
     from fstasr.acoustic.trained import Adaptation, HmmSystem
+
+_WHAT_TO_NAME = "name en-us, a file from train or adapt, or the folder of a Sphinx model"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -97,6 +100,8 @@ def load_model(source: StrPath) -> AcousticModel:
     """Load `en-us`, a file that `train` or `adapt` wrote, or the folder of a Sphinx model."""
     path = locate(source, "model")
     name = EN_US if source == EN_US else str(path.resolve())
+    if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises where it may not look
+        raise InputError("no such file or folder", _WHAT_TO_NAME, path=path)
     if not is_file(path):
         parts = SphinxModel(path)
         return AcousticModel(
@@ -106,14 +111,19 @@ def load_model(source: StrPath) -> AcousticModel:
             mixtures=parts.mixtures,
             hmms=parts.hmms,
         )
-    from fstasr.acoustic.trained import Adaptation, read_model  # which en-us can do without
+    from fstasr.acoustic.trained import FORMAT, Adaptation, read_model  # en-us can do without
 
+    if not FORMAT.matches(path):
+        raise InputError("this is not a folder, nor an fstasr model file", _WHAT_TO_NAME, path=path)
     content = read_model(path)
-    return _adapted(content, name) if isinstance(content, Adaptation) else model_of(content, name)
+    return _adapted(content, name) if isinstance(content, Adaptation) else _trained(content, name)
 
 
-def model_of(system: "HmmSystem", name: str) -> AcousticModel:
-    settings = system.settings
+def _trained(system: "HmmSystem", name: str) -> AcousticModel:
+    if system.is_checkpoint:
+        remedy = "finish it with fstasr train --resume"
+        raise InputError("this is the checkpoint of an unfinished model", remedy, path=name)
+    settings, silence = system.settings, tuple(range(system.stays.shape[1]))
     return AcousticModel(
         name=name,
         digest=system.digest(),
@@ -122,9 +132,7 @@ def model_of(system: "HmmSystem", name: str) -> AcousticModel:
         hmms=partial(system.context_map.hmms, system.stays),
         normalised=system.normalised and system.normalised.scorer,
         groups={group: gaussians.scorer() for group, gaussians in system.groups.items()},
-        background_columns=tuple(
-            range(system.stays.shape[1] * bool(settings.get("adaptive_background")))
-        ),
+        background_columns=silence if settings.get("adaptive_background") else (),
         search_defaults=settings.get("search", {}),
     )
 

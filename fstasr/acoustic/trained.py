@@ -1,7 +1,9 @@
 """The parameters of a model that fstasr trained or adapted, and their file."""
 
 import hashlib
+import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -12,8 +14,11 @@ from fstasr.audio.features import REACH, FrontEnd
 from fstasr.container import Contents, Format
 from fstasr.errors import InputError
 from fstasr.estimation.gaussians import Gaussians
+from fstasr.graph.acoustics import check_search_defaults
 from fstasr.graph.context_maps import ContextMap, parse_lines
 from fstasr.graph.contexts import STATES, Contexts
+from fstasr.output import atomic_write
+from fstasr.textfile import is_file
 from fstasr.types import Floats, StrPath
 
 FORMAT = Format("model", version=1, remedy="make it with fstasr train")
@@ -44,6 +49,10 @@ class HmmSystem:
     """For each speaker of the training set. Only a checkpoint keeps them."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     """How to decode with it, and how it was made, as JSON values."""
+
+    @property
+    def is_checkpoint(self) -> bool:
+        return "stages" in self.settings
 
     def save(self, path: StrPath) -> None:
         FORMAT.write(path, *self._contents())
@@ -93,6 +102,18 @@ class Adaptation(NamedTuple):
         FORMAT.write(path, metadata, {"transform": self.transform.astype("<f4")})
 
 
+def check_writable(path: StrPath) -> None:
+    """Raise now what saving a model there would raise after all the work."""
+    if os.path.exists(path) and not is_file(path):  # noqa: PTH110 - Path.exists can raise
+        raise InputError("this is a folder or a device", "name the model's file", path=path)
+    with suppress(_Trial), atomic_write(path):
+        raise _Trial
+
+
+class _Trial(Exception):  # noqa: N818 - it is no error
+    """Ends a write, so that it replaces nothing."""
+
+
 def read_model(path: StrPath) -> HmmSystem | Adaptation:
     with FORMAT.open(path) as contents:
         metadata = contents.metadata
@@ -119,6 +140,9 @@ def _system(contents: Contents) -> HmmSystem:
     if stays.shape != (len(contexts.phones), STATES) or not ((stays > 0) & (stays < 1)).all():
         raise ValueError("its transitions do not fit its phones")
 
+    settings = dict(metadata["settings"])
+    check_search_defaults(settings.get("search", {}))
+
     sets = []
     for index in range(1 + bool(metadata["is_normalised"]) + len(metadata["groups"])):
         arrays = {name: contents.array(f"{index}.{name}", *kind) for name, kind in _DTYPES.items()}
@@ -138,7 +162,7 @@ def _system(contents: Contents) -> HmmSystem:
         normalised=sets.pop(0) if metadata["is_normalised"] else None,
         groups=dict(zip(metadata["groups"], sets, strict=True)),
         transforms=dict(zip(metadata["speakers"], _finite(contents, "transforms", 3), strict=True)),
-        settings=dict(metadata["settings"]),
+        settings=settings,
     )
 
 

@@ -57,9 +57,9 @@ class Recognizing(SearchOptions):
 class Decoding(Recognizing):
     frame_seconds: float | None = None
     """The step between rows of scores, for word times. By default the model's, or else 0.01."""
-    adapt: Annotated[int, Parameter(count=True)] = 0
-    """Adapt the model to each speaker, by decoding their recordings once before. Given twice, it
-    does so twice."""
+    adapt: Annotated[int, Parameter(count=True, show_default=False)] = 0
+    """Decode once, adapt the model to each speaker's words, and decode again. Give it twice to
+    adapt twice."""
 
     def run(
         self, recognizer: Recognizer, inputs: Sequence[Path], batching: Batching, output: Output

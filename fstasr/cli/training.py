@@ -9,7 +9,6 @@ from cyclopts import App, Group, Parameter
 from fstasr.acoustic.model import load_model
 from fstasr.acoustic.trained import HmmSystem, read_model
 from fstasr.builtin import EN_US
-from fstasr.cli.batches import Batching
 from fstasr.cli.sources import Guessing
 from fstasr.errors import InputError, printable
 from fstasr.textfile import is_file
@@ -36,7 +35,9 @@ def train(
     groups: Path | None = None,
     guessing: Guessing = Guessing(),
     options: Annotated[TrainOptions, _OPTIONS] = _DEFAULTS,
-    batching: Batching = Batching(),
+    jobs: Annotated[int, Parameter(alias="-j")] = 1,
+    scheduler: str | None = None,
+    resume: bool = False,
 ) -> int:
     """Train an acoustic model, which every other command takes as --model.
 
@@ -46,12 +47,24 @@ def train(
         lexicon: A pronouncing dictionary. It decides the model's phones.
         rules: A phonological rule file. Given more than once, the files apply in order.
         groups: Lines of SPEAKER GROUP, to train Gaussians for each group too.
+        jobs: How many threads to work on. The model is the same for any number.
+        scheduler: The address of a Dask scheduler, to work on its workers.
+        resume: Go on from the last stage that a stopped run with the same -o finished.
     """
     from fstasr.training.recipe import train_model
 
-    arguments = asdict(guessing) | asdict(options) | asdict(batching)
     trained = train_model(
-        manifest, output, lexicon=lexicon, rules=rules, groups=groups, progress=True, **arguments
+        manifest,
+        output,
+        lexicon=lexicon,
+        rules=rules,
+        groups=groups,
+        resume=resume,
+        jobs=jobs,
+        scheduler=scheduler,
+        progress=True,
+        **asdict(guessing),
+        **asdict(options),
     )
     return 1 if trained.failures else 0
 

@@ -80,9 +80,9 @@ class Gaussians(NamedTuple):
         With `grand`, all have the pooled variance. `fixed` Gaussians keep their parameters.
         """
         counts, (means, variances) = statistics.moments[:, :1], estimates(statistics.moments, 0)
-        is_known = (
-            (counts >= MIN_COUNT) if fixed is None else (counts >= MIN_COUNT) & ~fixed[:, None]
-        )
+        is_known = counts >= MIN_COUNT
+        if fixed is not None:
+            is_known &= ~fixed[:, None]
         if grand:
             spreads = variances + np.where(is_known, 0, np.square(means - self.means))
             variances = np.broadcast_to((counts * spreads).sum(axis=0) / counts.sum(), means.shape)
@@ -105,27 +105,18 @@ class Gaussians(NamedTuple):
         """
         sizes, present = np.maximum(sizes, self.sizes), self._present()
         more = (0, 0), (0, sizes.max() - present.shape[1])
-        present, weights, current = (
-            np.pad(present, more),
-            np.pad(self.weights, more),
-            self.sizes.copy(),
-        )
+        present, weights = np.pad(present, more), np.pad(self.weights, more)
+        current = self.sizes.copy()
         masses = _sums_by(self.codebooks, np.pad(counts, more), len(sizes)) + present
         means, variances = np.zeros((2, *present.shape, self.means.shape[1]), np.float32)
         means[present], variances[present] = self.means, self.variances
         while len(books := np.flatnonzero(current < sizes)):
             heaviest = masses.argmax(axis=1)
             old, new = (books, heaviest[books]), (books, current[books])
-            step = (
-                SPLIT_DEVIATIONS
-                * np.sqrt(variances[old])
-                * random.standard_normal(means[old].shape)
-            )
-            means[new], means[old], variances[new] = (
-                means[old] + step,
-                means[old] - step,
-                variances[old],
-            )
+            reach = SPLIT_DEVIATIONS * np.sqrt(variances[old])
+            step = reach * random.standard_normal(reach.shape)
+            means[new], means[old] = means[old] + step, means[old] - step
+            variances[new] = variances[old]
             masses[new] = masses[old] = masses[old] / 2
             columns = np.flatnonzero((current < sizes)[self.codebooks])
             old, new = ((columns, each[self.codebooks[columns]]) for each in (heaviest, current))
@@ -140,10 +131,7 @@ class Gaussians(NamedTuple):
             self.means.shape == self.variances.shape
             and self.sizes.min(initial=1) > 0 < self.sizes.sum() == len(self.means)
             and self.weights.shape == (len(self.codebooks), self.sizes.max())
-            and 0
-            <= self.codebooks.min(initial=0)
-            <= self.codebooks.max(initial=0)
-            < len(self.sizes)
+            and ((self.codebooks >= 0) & (self.codebooks < len(self.sizes))).all()
             and all(np.isfinite(each).all() for each in (self.means, self.variances, self.weights))
             and (self.variances > 0).all()
         )

@@ -131,13 +131,10 @@ def _group(codebook_of_column: Ints, sizes: Ints) -> Iterator[tuple[Ints, Ints, 
     """Some alike codebooks at a time, their [codebooks, columns of each], and their size."""
     counts = np.bincount(codebook_of_column, minlength=len(sizes))
     columns, firsts = np.argsort(codebook_of_column, kind="stable"), np.cumsum(counts) - counts
-    for count, size in sorted(
-        set(zip(counts[counts > 0].tolist(), sizes[counts > 0].tolist(), strict=True))
-    ):
-        alike, most = (
-            np.flatnonzero((counts == count) & (sizes == size)),
-            max(1, _BATCH_GAUSSIANS // size),
-        )
+    kinds = zip(counts[counts > 0].tolist(), sizes[counts > 0].tolist(), strict=True)
+    for count, size in sorted(set(kinds)):
+        alike = np.flatnonzero((counts == count) & (sizes == size))
+        most = max(1, _BATCH_GAUSSIANS // size)
         for codebooks in np.split(alike, range(most, len(alike), most)):
             yield codebooks, columns[firsts[codebooks, None] + np.arange(count)], size
 

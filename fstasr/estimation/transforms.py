@@ -14,10 +14,15 @@ SWEEPS = 10
 PRIOR_FRAMES = 100.0
 """fMLLR adds this many frames that the identity suits, so any amount of speech is safe."""
 _BLOCK_FRAMES = 2048
+_LEAST_SPREAD = 1e-6
+"""Of the greatest. Less is lost in the rounding of float32."""
 
 
 def lda(features: Floats, classes: Ints, dims: int) -> Floats:
-    """[features, dims]: the directions that best tell classes apart, with unit variance within."""
+    """[features, dims]: the directions that best tell classes apart, with unit variance within.
+
+    There is at least one frame.
+    """
     from scipy.linalg import eigh  # slow to import
 
     centred = features - features.mean(axis=0, dtype=np.float64).astype(features.dtype)
@@ -26,20 +31,27 @@ def lda(features: Floats, classes: Ints, dims: int) -> Floats:
     means = estimates(moments, 0)[0]
     between = (means.T * moments[:, 0]) @ means / len(frames)
     within = (centred.T @ centred).astype(np.float64) / len(frames) - between
-    within += 1e-5 * np.trace(within) / len(within) * np.eye(len(within))
+    # Where classes hardly vary, rounding can leave a negative variance, which the ridge must cover.
+    ridge = 1e-5 * np.trace(within) / len(within), -2 * np.linalg.eigvalsh(within)[0], 1e-9
+    within += max(ridge) * np.eye(len(within))
     vectors = eigh(between, within)[1][:, ::-1][:, :dims]
     return vectors * np.sign(vectors[np.abs(vectors).argmax(axis=0), np.arange(dims)])
 
 
 def mllt(gaussians: Gaussians, features: Floats, columns: Ints) -> Floats:
-    """[dims, dims]: the rotation of features and means under which diagonal variances fit best."""
+    """[dims, dims]: the rotation of features and means under which diagonal variances fit best.
+
+    It is the identity if the frames do not vary in every direction, since then there is no best.
+    """
     scorer, frames = gaussians.scorer(), np.arange(len(features))
     statistics = gaussians.statistics(scorer, features, frames, columns, np.ones(len(frames)))
     means, precisions = estimates(statistics.moments, 0)[0], scorer.pulls(features, columns)[1]
     # The scatter about each Gaussian's mean is that about 0, less that of the mean itself.
     weights = statistics.moments[:, :1] / gaussians.variances
     scatters = _scatters(features, precisions) - _scatters(means, weights)
-    dims = features.shape[1]
+    dims, spreads = features.shape[1], np.linalg.eigvalsh(scatters)
+    if not (spreads[:, 0] > _LEAST_SPREAD * spreads[:, -1].clip(1)).all():
+        return np.eye(dims)
     return _best_rows(scatters, np.zeros((dims, dims)), len(frames), np.eye(dims)).T
 
 
@@ -53,7 +65,8 @@ def fmllr(
 ) -> Floats:
     """[dims + 1, dims]: the `affine` transform that makes frames likeliest in their columns.
 
-    Each round shares the frames among the Gaussians anew.
+    Each round shares the frames among the Gaussians anew. The prior is `PRIOR_FRAMES` log|det A|
+    and a penalty on each element, as stiff as that many frames make it, whose sum peaks at A = I.
     """
     dims = features.shape[1]
     rows: Floats = np.eye(dims, dims + 1) if start is None else start.T.astype(np.float64)
@@ -79,10 +92,8 @@ def _scatters(vectors: Floats, weights: Floats) -> Floats:
     size = vectors.shape[1]
     sums = np.zeros((weights.shape[1], size * size))
     for start in range(0, len(vectors), _BLOCK_FRAMES):
-        block, weight = (
-            vectors[start : start + _BLOCK_FRAMES],
-            weights[start : start + _BLOCK_FRAMES],
-        )
+        block = vectors[start : start + _BLOCK_FRAMES]
+        weight = weights[start : start + _BLOCK_FRAMES]
         sums += weight.T @ (block[:, :, None] * block[:, None, :]).reshape(len(block), -1)
     return sums.reshape(-1, size, size)
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fstasr.errors import quote
 from fstasr.types import Floats, Ints, Records
 
 UNIT = np.dtype([("hmm", "<u4"), ("phone", "<u4"), ("ends_word", "<u4")])
@@ -12,6 +13,17 @@ UNIT = np.dtype([("hmm", "<u4"), ("phone", "<u4"), ("ends_word", "<u4")])
 MAX_HMM_STATES = 32
 ACOUSTIC_SCALE = 0.14
 """The default weight of scores and HMM transitions against the costs of a graph."""
+_SEARCH_RANGES = {"acoustic_scale": (1e-6, 1e6), "word_penalty": (-1e6, 1e6), "beam": (1e-3, 1e6)}
+
+
+def check_search_defaults(defaults: object) -> None:
+    """Raise a `ValueError` unless these, from a file, are ones that a model may have."""
+    if not isinstance(defaults, dict):
+        raise ValueError("its search defaults have no names")
+    for name, value in defaults.items():
+        least, most = _SEARCH_RANGES.get(name, (np.inf, -np.inf))
+        if not isinstance(value, int | float) or not least <= value <= most:
+            raise ValueError(f"its search default {quote(str(name))} is wrong")
 
 
 class ModelIdentity(NamedTuple):

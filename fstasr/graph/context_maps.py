@@ -16,6 +16,7 @@ from fstasr.textfile import numbered_lines
 from fstasr.types import Bools, Floats, Ints, StrPath
 
 ANY = "*"
+COMMENT = ";"
 HEADER = "; phone | state | left | right | word | unit"
 _SEPARATOR = re.compile(r"\s+\|\s+|\t+")
 
@@ -90,6 +91,12 @@ class ContextMap:
             keys += [(STATES * rows + s) << 32 | self._columns[line.unit, s] for s in _states(line)]
         return np.divmod(np.unique(np.concatenate(keys)), 1 << 32)
 
+    def unmatched(self, numbers: Ints) -> list[str]:
+        """The units, other than monophones, that no line gives to any of some contexts."""
+        names = [unit for unit, _ in self._columns]
+        used = {*self.contexts.phones, *(names[c] for c in np.unique(self.matches(numbers)[1]))}
+        return [name for name in dict.fromkeys(names) if name not in used]
+
     def hmms(self, stays: Floats) -> HmmSet:
         """`stays` is the probability of staying in each [phone, state]."""
         bases, sides = self.contexts.bases, len(self.contexts.sides)
@@ -113,7 +120,7 @@ class ContextMap:
 
 
 def parse_lines(text: str, phones: Sequence[str], path: StrPath | None = None) -> list[Line]:
-    """From clean text. The phones of a line are matched with `phones` as a lexicon's would be."""
+    """From clean text. Phones are matched with `phones`, silence first, as a lexicon's would be."""
     lines, problems, known = [], [], set(phones)
 
     def phone(name: str) -> str:
@@ -131,7 +138,11 @@ def parse_lines(text: str, phones: Sequence[str], path: StrPath | None = None) -
             if len(fields) != len(Line._fields):
                 cause = f"a line of a context map has six fields, and this has {len(fields)}"
                 raise InputError(cause, f"write {HEADER[2:]}, with {ANY} for any")
+            if not all(fields):
+                raise InputError("a field is empty", f"write {ANY} for any")
             centre, state, left, right, word, unit = fields
+            if phone(centre) == phones[0]:
+                raise InputError("silence has one unit in every context", "remove the line")
             if state not in (ANY, *map(str, range(1, STATES + 1))):
                 raise InputError(
                     f"there is no state {quote(state)}", f"give 1 to {STATES}, or {ANY}"
@@ -145,13 +156,18 @@ def parse_lines(text: str, phones: Sequence[str], path: StrPath | None = None) -
     return lines
 
 
+def is_reserved(phone: str) -> bool:
+    """Whether a map would read this name as something else."""
+    return phone.startswith((ACROSS, COMMENT)) or phone in (ANY, "|")
+
+
 def word_phones_in(lines: Sequence[Line]) -> tuple[tuple[str, str], ...]:
     return tuple(sorted({(line.word, line.phone) for line in lines if line.word != ANY}))
 
 
 def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in numbered_lines(text):
-        if not line.startswith(";"):
+        if not line.startswith(COMMENT):
             yield number, [field.strip() for field in _SEPARATOR.split(line)]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from fstasr.container import Contents, Format
 from fstasr.fst.arrays import ARC, EPSILON, ArrayFst
 from fstasr.fst.transducer import Transducer
-from fstasr.graph.acoustics import UNIT, Acoustics, ModelIdentity, Shares
+from fstasr.graph.acoustics import UNIT, Acoustics, ModelIdentity, Shares, check_search_defaults
 from fstasr.graph.lookahead import G_ARC, G_STATE, REACH, LookaheadGrammar
 from fstasr.graph.reserve import ENTRY, Reserve
 from fstasr.types import StrPath
@@ -84,8 +84,10 @@ def _acoustics(contents: Contents) -> Acoustics | None:
     metadata = contents.metadata
     if "acoustics.model" not in metadata:
         return None
+    model = ModelIdentity(*metadata["acoustics.model"])
+    check_search_defaults(model.search_defaults)
     return Acoustics(
-        ModelIdentity(*metadata["acoustics.model"]),
+        model,
         int(metadata["acoustics.num_columns"]),
         metadata["acoustics.phones"],
         int(metadata["acoustics.first_filler"]),

@@ -1,9 +1,11 @@
 """Adapting a model to a speaker, by a transform of the features that suits their words."""
 
+import logging
 import math
 import os
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
 from os import PathLike
@@ -14,7 +16,7 @@ import numpy as np
 
 from fstasr.acoustic.model import AcousticModel, load_model
 from fstasr.acoustic.spans import Chains
-from fstasr.acoustic.trained import Adaptation
+from fstasr.acoustic.trained import Adaptation, check_writable
 from fstasr.builtin import EN_US
 from fstasr.errors import InputError, raise_all
 from fstasr.estimation.transforms import fmllr
@@ -26,11 +28,15 @@ from fstasr.recognition.aligner import Aligner
 from fstasr.recognition.batches import Task, Workers
 from fstasr.recognition.inputs import MANIFEST_SUFFIXES
 from fstasr.recognition.parallel import one_blas_thread
+from fstasr.recognition.recordings import decode_recording
+from fstasr.recognition.searcher import Searcher
 from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource, Sources
-from fstasr.recognition.transcribed import transcribed_rows, warn_of_failures
-from fstasr.recognition.utterances import Recording, Scores
+from fstasr.recognition.transcribed import speech_in, transcribed_rows, warn_of_failures
+from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.textfile import is_file
 from fstasr.types import Floats, Ints, StrPath
+
+logger = logging.getLogger(__name__)
 
 MAX_FRAMES = 30_000
 """Of speech, for one transform. More would change it little."""
@@ -62,21 +68,28 @@ class Adapter:
             for n, own in enumerate(phones)
         ]
         frames: list[Ints] = [np.zeros(0, np.int64)]
-        columns = frames.copy()
+        columns, seconds = frames.copy(), self.model.frame_seconds
         with one_blas_thread:
             features = self.model.features(samples)
             for word, chain in zip(words, chains, strict=True):
-                start, end = (
-                    round(time / self.model.frame_seconds) for time in (word.start, word.end)
-                )
-                scores = self.model.mixtures.of_columns(chain.columns).log_likelihoods(
-                    features[start:end]
-                )
+                start, end = round(word.start / seconds), round(word.end / seconds)
+                scorer = self.model.mixtures.of_columns(chain.columns)
+                scores = scorer.log_likelihoods(features[start:end])
                 cost, states = chain._replace(columns=np.arange(len(chain.columns))).fit(scores)
                 if cost < math.inf and sum(map(len, frames)) < MAX_FRAMES:
                     frames.append(start + np.arange(len(states)))
                     columns.append(chain.columns[states])
         return Evidence(features[np.concatenate(frames)], np.concatenate(columns))
+
+    def decoded_evidence(
+        self, searcher: Searcher, utterance: Recording | Scores, transform: Floats | None
+    ) -> Evidence:
+        """That of the words which are heard with the transform so far."""
+        audio = speech_in(utterance, self.model.sample_rate)
+        model = self.model if transform is None else self.adapted(transform)
+        return self.evidence(
+            audio.samples, decode_recording("", iter([audio]), model, searcher).words
+        )
 
     def transforms(self, found: Iterable[tuple[str, Evidence]]) -> dict[str, Floats]:
         """One for each speaker."""
@@ -96,7 +109,44 @@ class Adapter:
         return self._target.transformed(transform)
 
 
-def speakers_in(inputs: Iterable[StrPath]) -> Mapping[str, str]:
+def with_transforms(
+    adapter: Callable[[], Adapter],
+    task: Task[Floats | None, Evidence],
+    utterances: Iterable[Utterance],
+    inputs: Iterable[StrPath],
+    *,
+    passes: int,
+    workers: Workers,
+) -> list[tuple[Utterance, Floats | None]]:
+    """Each with its speaker's transform, after so many passes of a task of `decoded_evidence`.
+
+    An utterance whose speaker the `inputs` do not name has its own, or if it fails, none.
+    """
+    items: list[tuple[Utterance, Floats | None]] = [
+        (_rereadable(each), None) for each in utterances
+    ]
+    named = _speakers_in(inputs)
+    speakers = [named.get(each.id, f" {number}") for number, (each, _) in enumerate(items)]
+    for number in range(1, passes + 1):
+        logger.info(f"decoding to adapt, pass {number} of {passes}")
+        found = zip(speakers, workers.over_utterances(task, items), strict=True)
+        transforms = adapter().transforms((s, e) for s, e in found if isinstance(e, Evidence))
+        items = [(each, transforms.get(s)) for (each, _), s in zip(items, speakers, strict=True)]
+    return items
+
+
+def _rereadable(utterance: Utterance) -> Utterance:
+    if isinstance(utterance, Scores):
+        remedy = "give the recordings, or leave out --adapt"
+        raise InputError("scores cannot be adapted to a speaker", remedy, path=utterance.path)
+    with suppress(OSError):  # which reading it will report
+        if isinstance(utterance, Recording) and utterance.path.is_fifo():
+            cause = "adapting reads a recording twice, and this is a pipe"
+            raise InputError(cause, "save it to a file", path=utterance.path)
+    return utterance
+
+
+def _speakers_in(inputs: Iterable[StrPath]) -> Mapping[str, str]:
     """By id, as far as manifests and Kaldi data directories say."""
     speakers: dict[str, str] = {}
     for path in map(Path, inputs):
@@ -104,7 +154,8 @@ def speakers_in(inputs: Iterable[StrPath]) -> Mapping[str, str]:
         if is_file(table):
             speakers |= read_speakers(table)
         elif is_file(path) and path.name.lower().endswith(MANIFEST_SUFFIXES):
-            speakers |= {entry.id: entry.speaker for entry in read_manifest(path) if entry.speaker}
+            with suppress(InputError):  # it is among the utterances, as a failure
+                speakers |= {row.id: row.speaker for row in read_manifest(path) if row.speaker}
     return speakers
 
 
@@ -129,6 +180,11 @@ def adapt_model(
         raise InputError(
             "this model is already adapted", "adapt the one it came from", path=base.name
         )
+    place = Path(output).resolve()
+    if base.name == str(place):
+        cause = "an adapted model needs the one it came from, and cannot replace it"
+        raise InputError(cause, "give -o another name", path=output)
+    check_writable(output)
     words = Sources(None, None, lexicon, None, base, CompileOptions()).lexicon()
     aligner = Aligner(lexicon=words, rules=rules, model=base, mismatch_cost=math.inf)
     adapter, rows = Adapter(base), transcribed_rows(manifest, words)
@@ -143,28 +199,15 @@ def adapt_model(
     if len(failures) == len(outcomes):
         raise_all([failure.error for failure in failures])
     warn_of_failures(failures)
-    transform = adapter.transforms(("", each) for each in outcomes if isinstance(each, Evidence))[
-        ""
-    ]
-    name = (
-        base.name
-        if base.name == EN_US
-        else f"./{os.path.relpath(base.name, Path(output).resolve().parent)}"
-    )
+    (transform,) = adapter.transforms(("", e) for e in outcomes if isinstance(e, Evidence)).values()
+    name = base.name if base.name == EN_US else f"./{os.path.relpath(base.name, place.parent)}"
     Adaptation(name, base.digest, transform).save(output)
     return load_model(output), failures
-
-
-def samples_of(utterance: Recording | Scores, model: AcousticModel) -> Floats:
-    if isinstance(utterance, Scores):
-        raise InputError("adapting needs recordings, and these are scores", "give the audio")
-    return utterance.read(sample_rate=model.sample_rate).samples
 
 
 def _transcribed_evidence(
     aligner: Aligner, adapter: Adapter, utterance: Recording | Scores, text: str
 ) -> Evidence:
-    samples = samples_of(utterance, adapter.model)
-    return adapter.evidence(
-        samples, aligner.align(samples, text, sample_rate=adapter.model.sample_rate).words
-    )
+    rate = adapter.model.sample_rate
+    samples = speech_in(utterance, rate).samples
+    return adapter.evidence(samples, aligner.align(samples, text, sample_rate=rate).words)

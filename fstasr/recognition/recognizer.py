@@ -1,13 +1,13 @@
 """Decoding recordings and scores with one graph."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property, partial
 from itertools import chain
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from numpy.typing import ArrayLike
 
@@ -18,7 +18,7 @@ from fstasr.errors import InputError
 from fstasr.graph.graph import Graph
 from fstasr.lattice.results import Failure, Phone, Result, Word
 from fstasr.recognition.bandwidth import warn_if_narrow
-from fstasr.recognition.batches import Function, Task, Workers, map_utterances
+from fstasr.recognition.batches import Function, Output, Task, Workers, map_utterances
 from fstasr.recognition.endpoints import Endpoints
 from fstasr.recognition.inputs import utterances_in
 from fstasr.recognition.parcels import graph_bytes, graph_from
@@ -34,6 +34,8 @@ if TYPE_CHECKING:
     from fstasr.recognition.extender import Extender
     from fstasr.recognition.missing import TreesSource
     from fstasr.recognition.word_lists import Phrases, Request
+
+_Method: TypeAlias = Callable[["Recognizer", Recording | Scores, Floats | None], Output]
 
 
 class Recognizer:
@@ -129,11 +131,8 @@ class Recognizer:
         base = self._base or self
         arguments: dict[str, Any] = self._arguments | {"model": None}
         recognizer = Recognizer(base._extender.extended(request), **arguments)
-        recognizer._arguments, recognizer._base, recognizer._request = (
-            self._arguments,
-            base,
-            request,
-        )
+        recognizer._arguments = self._arguments
+        recognizer._base, recognizer._request = base, request
         return recognizer
 
     def decode(self, source: StrPath | ArrayLike, *, sample_rate: int | None = None) -> Result:
@@ -152,7 +151,8 @@ class Recognizer:
         if len(utterances) != 1:
             cause = f"it holds {len(utterances):,} utterances"
             raise InputError(cause, "use decode_batch", path=str(source))
-        (outcome,) = map_utterances(self._task(), self._adapted(utterances, [], Workers()))
+        items = self._adapted(utterances, [], Workers())
+        (outcome,) = map_utterances(self._task(Recognizer._decode_utterance), items)
         if isinstance(outcome, Failure):
             raise outcome.error
         return outcome
@@ -202,15 +202,15 @@ class Recognizer:
         `journal`, and those already in it are given again without decoding, and without lattices.
         """
         paths = [inputs] if isinstance(inputs, str | PathLike) else list(inputs)
-        items = self._adapted(
-            self._announced(utterances_in(paths)), paths, Workers(jobs, scheduler)
-        )
-        return map_utterances(self._task(), items, jobs=jobs, scheduler=scheduler, journal=journal)
+        utterances = self._announced(utterances_in(paths))
+        items = self._adapted(utterances, paths, Workers(jobs, scheduler))
+        task = self._task(Recognizer._decode_utterance)
+        return map_utterances(task, items, jobs=jobs, scheduler=scheduler, journal=journal)
 
-    def _task(self, method: str = "_decode_utterance") -> Task[Floats | None, Any]:
+    def _task(self, method: _Method[Output]) -> Task[Floats | None, Output]:
         """An utterance's label is its speaker's transform."""
         return Task(
-            function=getattr(self, method),
+            function=partial(method, self),
             sample_rate=lambda: self._model.sample_rate,
             settings=lambda: f"{self._graph.digest()} {self._arguments}",
             types=(Result, Word, Phone),
@@ -221,25 +221,14 @@ class Recognizer:
     def _adapted(
         self, utterances: Iterable[Utterance], inputs: Sequence[StrPath], workers: Workers
     ) -> Iterable[tuple[Utterance, Floats | None]]:
-        """Each with its speaker's transform. With no speaker named, it has its own."""
         if not self._adapt:
             return ((utterance, None) for utterance in utterances)
-        from fstasr.recognition.adaptation import Evidence, speakers_in
+        from fstasr.recognition.adaptation import with_transforms
 
-        items: list[tuple[Utterance, Floats | None]] = [(each, None) for each in utterances]
-        named = speakers_in(inputs)
-        speakers = [named.get(each.id, f" {number}") for number, (each, _) in enumerate(items)]
-        for _ in range(self._adapt):
-            found = zip(
-                speakers, workers.over_utterances(self._task("_evidence"), items), strict=True
-            )
-            transforms = self._adapter.transforms(
-                (s, e) for s, e in found if isinstance(e, Evidence)
-            )
-            items = [
-                (each, transforms.get(s)) for (each, _), s in zip(items, speakers, strict=True)
-            ]
-        return items
+        task = self._task(Recognizer._evidence)
+        return with_transforms(
+            lambda: self._adapter, task, utterances, inputs, passes=self._adapt, workers=workers
+        )
 
     def _announced(self, utterances: Iterable[Utterance]) -> Iterator[Utterance]:
         """Pass utterances on, raising here what would otherwise fail every one of them."""
@@ -256,13 +245,7 @@ class Recognizer:
         return self._decode_audio(utterance.id, pieces, transform)
 
     def _evidence(self, utterance: Recording | Scores, transform: Floats | None) -> "Evidence":
-        from fstasr.recognition.adaptation import samples_of
-
-        samples = samples_of(utterance, self._model)
-        audio = Audio(samples, self._model.sample_rate)
-        return self._adapter.evidence(
-            samples, self._decode_audio("", iter([audio]), transform).words
-        )
+        return self._adapter.decoded_evidence(self._searcher, utterance, transform)
 
     @cached_property
     def _adapter(self) -> "Adapter":
@@ -322,6 +305,6 @@ class Recognizer:
 
 
 def _on_worker(
-    graph: bytes, arguments: dict[str, Any], method: str
-) -> Function[Floats | None, Any]:
-    return getattr(Recognizer(graph_from(graph), **arguments), method)
+    graph: bytes, arguments: dict[str, Any], method: _Method[Output]
+) -> Function[Floats | None, Output]:
+    return partial(method, Recognizer(graph_from(graph), **arguments))

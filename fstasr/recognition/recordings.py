@@ -40,7 +40,6 @@ def decode_recording(
         results = []
         for group, mixtures in model.groups.items() or [(None, model.mixtures)]:
             score = with_background(mixtures, model.background_columns, features)
-            results.append(
-                replace(searcher.decode(id, features, score, model.frame_seconds), group=group)
-            )
+            result = searcher.decode(id, features, score, model.frame_seconds)
+            results.append(replace(result, group=group))
         return min(results, key=lambda result: (not result.reached_final, result.cost))

@@ -4,13 +4,14 @@ import logging
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from fstasr.audio.reading import Audio
 from fstasr.errors import InputError, raise_all
 from fstasr.evaluation.manifest import read_manifest
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.recognition.aligner import manifest_rows
 from fstasr.recognition.spelling import Tokeniser
-from fstasr.recognition.utterances import Utterance
+from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
@@ -48,6 +49,15 @@ def transcribed_rows(manifest: StrPath, lexicon: Lexicon) -> list[Row]:
 
 def missing_words(manifest: StrPath, lexicon: Lexicon) -> Iterable[str]:
     return Tokeniser(lexicon, _FILLERS).missing(row.text for _, row in manifest_rows(manifest))
+
+
+def speech_in(utterance: Recording | Scores, sample_rate: int) -> Audio:
+    """The whole of a recording that has something to learn from."""
+    if isinstance(utterance, Scores):
+        raise InputError("these are scores, and a model learns from recordings", "give the audio")
+    if not (audio := utterance.read(sample_rate=sample_rate)).samples.any():
+        raise InputError("the recording is empty, or all zeros", "check what wrote it")
+    return audio
 
 
 def warn_of_failures(failures: Iterable[Failure]) -> None:

@@ -76,7 +76,9 @@ def defaults_for(graph: Graph) -> SearchOptions:
     if graph.acoustics is None:
         return FOR_OPENFST
     model = graph.acoustics.model
-    own = {
-        name: model.search_defaults.get(name) for name in ("acoustic_scale", "word_penalty", "beam")
-    }
-    return SearchOptions(**own).filled_from(FOR_CTC if model.is_ctc else FOR_HMMS)  # type: ignore[arg-type]
+    own = SearchOptions(
+        beam=model.search_defaults.get("beam"),
+        acoustic_scale=model.search_defaults.get("acoustic_scale"),
+        word_penalty=model.search_defaults.get("word_penalty"),
+    )
+    return own.filled_from(FOR_CTC if model.is_ctc else FOR_HMMS)

@@ -21,7 +21,7 @@ from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.recognition.batches import Task, Workers
 from fstasr.recognition.spelling import Token
-from fstasr.recognition.transcribed import Row
+from fstasr.recognition.transcribed import Row, speech_in
 from fstasr.recognition.transcript_graph import TranscriptCompiler
 from fstasr.recognition.utterances import Recording, Scores
 from fstasr.rules.rewriter import Rewriter
@@ -44,6 +44,8 @@ class Sample(NamedTuple):
     cepstra: Floats
     """Normalised, with `REACH` more frames at each end."""
     network: Network
+    is_narrow: bool = False
+    """Whether it was sampled too slowly to have all the model's frequencies."""
 
     @property
     def frames(self) -> int:
@@ -122,16 +124,15 @@ def read_corpus(
 def _sample(
     compiler: TranscriptCompiler, front_end: FrontEnd, utterance: Recording | Scores, label: _Label
 ) -> Sample:
-    if isinstance(utterance, Scores):
-        raise InputError("training needs recordings, and these are scores", "give the audio")
     rate = front_end.cepstra.sample_rate
-    if len(samples := utterance.read(sample_rate=rate).samples) > MAX_SECONDS * rate:
+    if len((audio := speech_in(utterance, rate)).samples) > MAX_SECONDS * rate:
         cause = f"it lasts more than {MAX_SECONDS} s"
         raise BudgetError(cause, "cut it at pauses, and its transcript with it")
-    if not len(cepstra := front_end.cepstra(samples)):
-        raise InputError("the recording is empty", "check that it is whole")
+    if not len(cepstra := front_end.cepstra(audio.samples)):
+        raise InputError("the recording is shorter than a frame", "check that it is whole")
     padded = np.pad(front_end.normalise(cepstra), ((REACH, REACH), (0, 0)), mode="edge")
-    return Sample(utterance.id, label[1], padded, network_of(compiler, label[0]))
+    is_narrow = audio.source_rate < 2 * front_end.cepstra.highest_hertz
+    return Sample(utterance.id, label[1], padded, network_of(compiler, label[0]), is_narrow)
 
 
 def network_of(compiler: TranscriptCompiler, words: Sequence[str]) -> Network:

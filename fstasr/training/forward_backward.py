@@ -96,10 +96,8 @@ def _forward(
     starts: Ints,
 ) -> bool:
     """List the states within the beam in each frame, with their costs. False if they do not fit."""
-    at_state, reached = (
-        np.full(len(hmms.columns), np.inf),
-        np.empty(len(hmms.columns) + 1, np.int64),
-    )
+    at_state = np.full(len(hmms.columns), np.inf)
+    reached = np.empty(len(hmms.columns) + 1, np.int64)
     at_node, nodes = np.full(len(network.offsets), np.inf), np.zeros(len(network.offsets), np.int64)
     at_node[0], num_nodes, num_reached, end = 0.0, 1, 0, 0
     for frame in range(len(scores)):
@@ -121,10 +119,8 @@ def _forward(
         starts[frame + 1], num_nodes, num_reached = end, 0, 0
         for record in range(starts[frame], end):
             state = states[record]
-            stay, move = (
-                costs[record] + hmms.stay_costs[state],
-                costs[record] + hmms.move_costs[state],
-            )
+            stay = costs[record] + hmms.stay_costs[state]
+            move = costs[record] + hmms.move_costs[state]
             num_reached = _offer(at_state, reached, num_reached, state, stay, viterbi)
             if state % STATES < STATES - 1:
                 num_reached = _offer(at_state, reached, num_reached, state + 1, move, viterbi)

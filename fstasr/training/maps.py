@@ -31,9 +31,8 @@ def counted_lines(
         centre, left, right = np.unravel_index(number, contexts.shape)
         if centre and count:
             phone = contexts.phones[contexts.bases[centre]]
-            heard[phone, contexts.sides[left], contexts.sides[right], contexts.words[centre]] += (
-                count
-            )
+            sides = contexts.sides[left], contexts.sides[right]
+            heard[phone, *sides, contexts.words[centre]] += count
 
     def tier(
         left: str, right: str, *, state: int | None = None, by_word: bool = False
@@ -43,9 +42,8 @@ def counted_lines(
             if word or not by_word:
                 key = phone, _seen(before, left), _seen(after, right), word if by_word else ANY
                 totals[key] = totals.get(key, 0) + count
-        for phone, lefts, rights, word in sorted(
-            k for k, n in totals.items() if n > min_count - 0.5
-        ):
+        common = (key for key, total in totals.items() if total > min_count - 0.5)
+        for phone, lefts, rights, word in sorted(common):
             unit = f"{lefts[0]} {phone} {rights[0]}" + f" in {word}" * by_word
             yield Line(phone, state, lefts, rights, word, unit)
 
@@ -65,9 +63,8 @@ def _seen(side: str, how: str) -> tuple[str, ...]:
     """The sides that count as the same as this one."""
     bare = side.removeprefix(ACROSS)
     in_word = side if side == bare else ACROSS
-    return {"exact": (side,), "in word": (in_word,), "phone": (bare, ACROSS + bare), ANY: (ANY,)}[
-        how
-    ]
+    ways = {"exact": (side,), "in word": (in_word,), "phone": (bare, ACROSS + bare), ANY: (ANY,)}
+    return ways[how]
 
 
 def tied_lines(contexts: Contexts, numbers: Ints, moments: Floats, leaves: int) -> list[Line]:

@@ -12,19 +12,18 @@ from typing import Any, get_args
 import numpy as np
 
 from fstasr.acoustic.model import AcousticModel, load_model
-from fstasr.acoustic.trained import MAX_CONTEXTS, HmmSystem, read_model
+from fstasr.acoustic.trained import MAX_CONTEXTS, HmmSystem, check_writable, read_model
 from fstasr.audio.cepstra import MelCepstra
 from fstasr.audio.features import DELTA, DOUBLE_DELTA, STATIC, FrontEnd, make_taps
 from fstasr.builtin import EN_US
 from fstasr.errors import BudgetError, InputError, quote, quote_some, suggestion
 from fstasr.evaluation.speakers import read_speakers
-from fstasr.graph.context_maps import ANY, Line, parse_lines, word_phones_in
+from fstasr.graph.context_maps import ContextMap, Line, is_reserved, parse_lines, word_phones_in
 from fstasr.graph.contexts import ACROSS, Contexts
 from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.multiwords import JOINER
-from fstasr.output import atomic_write
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource, with_guesses
 from fstasr.recognition.sources import LexiconSource, RulesSource, Sources
@@ -95,12 +94,12 @@ def train_model(
     spoken = Lexicon({word: words[word] for row in rows for word in row.words})
     contexts, lines = _contexts(words, spoken, rewriter, settings)
     front_end, members = _front_end(settings, rows), _groups(groups, rows)
-    _check_writable(output)
+    check_writable(output)
 
     logger.info(f"reading {len(rows):,} utterances")
     corpus = read_corpus(rows, spoken, rewriter, contexts, front_end, workers)
     _describe(corpus)
-    members = {s.speaker: members[s.speaker] for s in corpus.samples if s.speaker in members}
+    _warn_of_unheard(corpus, lines or [])
     stages = Stages(corpus, settings, lines, members, workers)
     run = hashlib.sha256(repr((corpus.digest(), settings, lines, members)).encode()).hexdigest()
     system, done = _resumed(checkpoint, run) if resume else (None, 0)
@@ -129,12 +128,12 @@ def _contexts(
     if rules is not None:
         symbols = (s for w in spoken for p in spoken[w] for s in rules.underlying(w, p.phones))
         found = set(rules.transducer(symbols).outputs) - {"", ACROSS}
-    if reserved := sorted(
-        phone for phone in found if phone.startswith(ACROSS) or phone in (ANY, "|")
-    ):
+    if reserved := sorted(filter(is_reserved, found)):
         cause = f"a context map gives a meaning to the phones {quote_some(reserved)}"
         raise InputError(cause, "rename them", path=lexicon.path)
     silence = next((phone for phone in sorted(found) if phone.upper() == SILENCE), SILENCE)
+    if found <= {silence}:
+        raise InputError("it has no phone but silence", "give the words phones", path=lexicon.path)
     phones, lines = (silence, *sorted(found - {silence})), None
 
     in_any_case = {word.casefold(): word for word in spoken}
@@ -154,7 +153,7 @@ def _contexts(
         raise InputError(
             "a word's own units are not used under rules", "leave out one or the other"
         )
-    contexts = Contexts(phones, tuple(sorted(pair for pair in own if pair[1] != silence)))
+    contexts = Contexts(phones, tuple(sorted(pair for pair in own if pair[1] in phones[1:])))
     if np.prod(contexts.shape) > MAX_CONTEXTS:
         cause = f"{len(phones):,} phones and {len(own):,} of words make too many contexts"
         raise BudgetError(
@@ -191,34 +190,38 @@ def _groups(source: StrPath | Mapping[str, str] | None, rows: Sequence[Row]) -> 
     if source is None:
         return {}
     groups = read_speakers(source) if isinstance(source, str | PathLike) else source
+    if unnamed := [row.utterance.id for row in rows if not row.speaker]:
+        cause = f"the utterances {quote_some(unnamed)} have no speaker, and so no group"
+        raise InputError(cause, 'fill the manifest\'s column "speaker"')
     speakers = sorted({row.speaker or "" for row in rows})
     if lacking := [speaker for speaker in speakers if speaker not in groups]:
         cause = f"no group is given for the speakers {quote_some(lacking)}"
-        remedy = 'write a line SPEAKER GROUP for each, and fill the manifest\'s column "speaker"'
-        raise InputError(cause, remedy, path=source if isinstance(source, str | PathLike) else None)
+        path = source if isinstance(source, str | PathLike) else None
+        raise InputError(cause, "write a line SPEAKER GROUP for each", path=path)
     return {speaker: str(groups[speaker]) for speaker in speakers}
 
 
-def _check_writable(output: StrPath) -> None:
-    """Say so now, and not after training."""
-    if Path(output).is_dir():
-        raise InputError("this is a folder", "name the model's file", path=output)
-    with atomic_write(probe := Path(f"{output}.probe")):
-        pass
-    probe.unlink()
-
-
 def _describe(corpus: Corpus) -> None:
-    speakers = {sample.speaker for sample in corpus.samples}
+    speakers = {sample.speaker for sample in corpus.samples} - {""}
     logger.info(
-        f"{corpus.frames / 6000:,.1f} minutes of speech, {len(speakers - {''}):,} named speakers"
+        f"minutes of speech: {corpus.frames / 6000:,.1f}; named speakers: {len(speakers):,}"
     )
+    if narrow := [sample.id for sample in corpus.samples if sample.is_narrow]:
+        logger.warning(
+            f"the recordings {quote_some(narrow)} lack frequencies that the model uses; "
+            "give their rate as --sample-rate"
+        )
+
+
+def _warn_of_unheard(corpus: Corpus, lines: Sequence[Line]) -> None:
     contexts = corpus.contexts
     heard = set(contexts.bases[np.unravel_index(corpus.numbers, contexts.shape)[0]].tolist())
     if unheard := [phone for n, phone in enumerate(contexts.phones) if n not in heard]:
         logger.warning(
             f"no transcript has the phones {quote_some(unheard, 20)}, which stay untrained"
         )
+    if units := ContextMap(contexts, lines).unmatched(corpus.numbers):
+        logger.warning(f"no transcript has the units {quote_some(units)}, which stay as monophones")
 
 
 def _resumed(checkpoint: Path, run: str) -> tuple[HmmSystem | None, int]:
@@ -240,6 +243,5 @@ def _unaligned(ids: Sequence[str], rows: Iterable[Row]) -> Iterable[Failure]:
     }
     remedy = "check that the two belong together"
     for id in ids:
-        yield Failure(
-            id, InputError("the recording is too short for its transcript", remedy, path=paths[id])
-        )
+        error = InputError("the recording is too short for its transcript", remedy, path=paths[id])
+        yield Failure(id, error)

@@ -8,7 +8,8 @@ from functools import partial
 import numpy as np
 
 from fstasr.acoustic.trained import HmmSystem
-from fstasr.audio.features import REACH, FrontEnd
+from fstasr.audio.features import FrontEnd
+from fstasr.errors import quote
 from fstasr.estimation.gaussians import Gaussians, estimates, moments_by
 from fstasr.graph.context_maps import ContextMap, Line
 from fstasr.graph.contexts import STATES
@@ -18,7 +19,7 @@ from fstasr.training.maps import counted_lines, tied_lines
 from fstasr.training.options import TrainOptions
 from fstasr.training.sizes import Sizes
 from fstasr.training.trainer import FLOOR_SHARE, Trainer
-from fstasr.types import Ints
+from fstasr.types import Floats, Ints
 
 logger = logging.getLogger(__name__)
 
@@ -43,7 +44,7 @@ class Stages:
         groups: Mapping[str, str],
         workers: Workers,
     ) -> None:
-        """`lines` are those of a user's map, and `groups` has the group of some speakers."""
+        """`lines` are those of a user's map, and `groups` has the group of each speaker, if any."""
         self._corpus, self._options, self._lines = corpus, options, lines
         self._groups, self._workers = groups, workers
         self.log_probs: dict[str, list[float]] = {}
@@ -51,10 +52,8 @@ class Stages:
         self.lost: list[str] = []
 
     def listed(self) -> list[Stage]:
-        options, speakers = (
-            self._options,
-            {sample.speaker for sample in self._corpus.samples} - {""},
-        )
+        options = self._options
+        speakers = {sample.speaker for sample in self._corpus.samples} - {""}
         names = ["contexts", *["LDA"] * options.lda]
         names += ["speakers"] * (options.speaker_adaptive and len(speakers) > 1)
         shares = [FIRST_SHARE] * (len(names) - 1) + [1.0]
@@ -95,43 +94,33 @@ class Stages:
         trainer = Trainer(self._corpus, system, options, self._workers)
         self._align(f"before {name}", trainer)
         if name == "LDA":
-            taps = np.eye(system.front_end.taps[..., 0].size, dtype=np.float32)
-            trainer.project(
-                replace(system.front_end, taps=taps.reshape(2 * REACH + 1, -1, len(taps))), LDA_DIMS
-            )
+            frames, cepstra, _ = system.front_end.taps.shape
+            taps = np.eye(frames * cepstra, dtype=np.float32).reshape(frames, cepstra, -1)
+            trainer.project(replace(system.front_end, taps=taps), LDA_DIMS)
         elif name == "speakers":
             trainer.adapt()
         sizes, moments = Sizes(options, self._corpus.frames, share), trainer.moments()
-        lines = self._lines
-        if lines is None:
-            contexts, numbers, visits = (
-                self._corpus.contexts,
-                self._corpus.numbers,
-                trainer.occupancy()[1],
-            )
-            lines = counted_lines(
-                options.context, contexts, numbers, visits[::STATES], options.min_count
-            )
-            if options.context == "tree":
-                lines += tied_lines(
-                    contexts, numbers, moments.reshape(len(numbers), STATES, -1), sizes.states
-                )
-        trainer.restart(
-            ContextMap(self._corpus.contexts, lines), moments, tied=options.mixtures == "tied"
-        )
+        lines = self._lines_for(trainer, moments, sizes) if self._lines is None else self._lines
+        context_map = ContextMap(self._corpus.contexts, lines)
+        trainer.restart(context_map, moments, tied=options.mixtures == "tied")
 
         steps = steps if share == 1 else max(4, steps * 3 // 5)
         change = {"LDA": trainer.rotate, "speakers": trainer.adapt}.get(name)
-        changes = (
-            dict.fromkeys(np.linspace(1, steps // 2, 4).astype(int).tolist(), change)
-            if change
-            else {}
-        )
+        times = np.linspace(1, steps // 2, 4).astype(int).tolist()
+        changes = dict.fromkeys(times, change) if change else {}
         realign = [steps // 2, steps - 3] if share == 1 else [steps // 2]
-        self._grow(
-            name, trainer, sizes.of_codebooks(trainer, trainer.targets()), steps, realign, changes
-        )
+        codebooks = sizes.of_codebooks(trainer, trainer.targets())
+        self._grow(name, trainer, codebooks, steps, realign, changes)
         return trainer.system
+
+    def _lines_for(self, trainer: Trainer, moments: Floats, sizes: Sizes) -> list[Line]:
+        contexts, numbers, options = self._corpus.contexts, self._corpus.numbers, self._options
+        visits = trainer.occupancy()[1][::STATES]
+        lines = counted_lines(options.context, contexts, numbers, visits, options.min_count)
+        if options.context == "tree":
+            by_context = moments.reshape(len(numbers), STATES, -1)
+            lines += tied_lines(contexts, numbers, by_context, sizes.states)
+        return lines
 
     def _finish(self, system: HmmSystem) -> HmmSystem:
         """Train the spare units, and from one last alignment the other sets of Gaussians."""
@@ -143,17 +132,17 @@ class Stages:
         self._grow("spare units", trainer, sizes, self._options.steps // 2, (), spare=True)
         normalised = None
         if trainer.system.transforms:
-            normalised, trainer.system = (
-                trainer.system.gaussians,
-                replace(trainer.system, transforms={}),
-            )
+            normalised = trainer.system.gaussians
+            trainer.system = replace(trainer.system, transforms={})
             _refit(trainer)
-        groups = {}
+        groups, lost = {}, set(self.lost)
+        aligned = [sample for sample in self._corpus.samples if sample.id not in lost]
         for group in sorted(set(self._groups.values())):
-            members = (s for s in self._corpus.samples if self._groups.get(s.speaker) == group)
-            own_trainer = Trainer(
-                self._corpus.only(members), trainer.system, self._options, self._workers
-            )
+            members = self._corpus.only(s for s in aligned if self._groups.get(s.speaker) == group)
+            if not members.samples:
+                logger.warning(f"the group {quote(group)} is left out, as all its utterances are")
+                continue
+            own_trainer = Trainer(members, trainer.system, self._options, self._workers)
             self._align(f"group {group}", own_trainer)
             groups[group] = _refit(own_trainer)
         return replace(trainer.system, normalised=normalised, groups=groups)
@@ -170,10 +159,8 @@ class Stages:
         spare: bool = False,
     ) -> None:
         """Estimate so many times, splitting Gaussians evenly over the first two thirds."""
-        random, targets = (
-            np.random.default_rng([self._options.seed, *name.encode()]),
-            trainer.targets(spare=spare),
-        )
+        random = np.random.default_rng([self._options.seed, *name.encode()])
+        targets = trainer.targets(spare=spare)
         growing = max(1, 2 * steps // 3)
         for step in range(steps if len(targets.columns) else 0):
             if step in realign:

@@ -28,10 +28,8 @@ class View(NamedTuple):
     """By speaker."""
 
     def of(self, sample: Sample) -> Floats:
-        features, transform = (
-            self.front_end.filtered(sample.cepstra),
-            self.transforms.get(sample.speaker),
-        )
+        features = self.front_end.filtered(sample.cepstra)
+        transform = self.transforms.get(sample.speaker)
         return features if transform is None else affine(features, transform)
 
     def of_all(self, samples: Sequence[Sample]) -> Floats:
@@ -65,9 +63,8 @@ class Targets(NamedTuple):
     def spread(self, states: Ints) -> tuple[Ints, Ints]:
         """Pairs of a place among some states and one of that state's columns."""
         counts = np.diff(self.offsets)[states]
-        return np.repeat(np.arange(len(states)), counts), self.columns[
-            ranges(self.offsets[states], counts)
-        ]
+        places = np.repeat(np.arange(len(states)), counts)
+        return places, self.columns[ranges(self.offsets[states], counts)]
 
 
 def align(

@@ -1,5 +1,6 @@
 """The steps of expectation and maximisation, from which a recipe makes its stages."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
@@ -22,6 +23,8 @@ from fstasr.training.forward_backward import Hmms
 from fstasr.training.options import TrainOptions
 from fstasr.training.statistics import Alignment, Targets, View
 from fstasr.types import Floats, Ints
+
+logger = logging.getLogger(__name__)
 
 FLOOR_SHARE = 0.01
 """Of the variance of all frames: the least that a Gaussian may have."""
@@ -113,11 +116,9 @@ class Trainer:
     def loads(self, targets: Targets) -> tuple[Floats, Floats]:
         """For each codebook, its frames and how often its states were entered."""
         gaussians, (states, columns) = self.system.gaussians, targets.spread(np.arange(self._count))
+        books, count = gaussians.codebooks[columns], len(gaussians.sizes)
         frames, visits = (
-            np.bincount(gaussians.codebooks[columns], each[states], len(gaussians.sizes)).astype(
-                float
-            )
-            for each in self.occupancy()
+            np.bincount(books, each[states], count).astype(float) for each in self.occupancy()
         )
         return frames, visits
 
@@ -147,8 +148,14 @@ class Trainer:
         )
 
     def project(self, spliced: FrontEnd, dims: int) -> None:
-        """Change to the features that LDA finds among those of a front end. The Gaussians lapse."""
+        """Change to the features that LDA finds among those of a front end. The Gaussians lapse.
+
+        Nothing changes if there are no more frames of speech than it has features.
+        """
         features, columns = self._sample(View(spliced, {}))
+        if len(features) <= features.shape[1]:
+            logger.warning("there is too little speech for LDA, so the features stay as they are")
+            return
         taps = spliced.taps @ transforms.lda(features, columns, dims).astype(np.float32)
         self.system = replace(self.system, front_end=replace(spliced, taps=taps), transforms={})
 

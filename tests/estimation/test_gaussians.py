@@ -126,6 +126,18 @@ def test_mllt_turns_correlated_features_back():
     assert found == pytest.approx(best, abs=0.03)
 
 
+@pytest.mark.parametrize("frames", [0, 1, 3])
+def test_mllt_of_too_few_frames_is_the_identity(frames):
+    gaussians = random_gaussians(rng := np.random.default_rng(0))
+    assert (transforms.mllt(gaussians, *drawn(rng, gaussians, frames)) == np.eye(3)).all()
+
+
+@pytest.mark.parametrize("scale", [0, 1, 100])
+def test_lda_of_classes_that_do_not_vary_has_full_rank(scale):
+    points, classes = np.random.default_rng(0).normal(0, scale, (3, 8)), np.arange(90) % 3
+    assert np.linalg.matrix_rank(transforms.lda(points[classes].astype("f4"), classes, 4)) == 4
+
+
 def test_lda_finds_fishers_direction():
     rng, classes = np.random.default_rng(0), np.arange(20_000) % 2
     mixing, gap = rng.normal(size=(4, 4)), rng.normal(size=4)

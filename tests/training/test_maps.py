@@ -148,6 +148,8 @@ def test_a_tree_finds_the_contexts_that_were_planted():
     ("line", "message"),
     [
         ("A | * | * | *", "six fields, and this has 4"),
+        ("A\t*\t \t*\t*\tu", "a field is empty"),
+        ("SIL | * | #A | * | * | u", "silence has one unit"),
         ("A | 4 | * | * | * | u", 'no state "4"'),
         ("A\t*\t#D\t*\t*\tu", '"D" is not one of the model'),
     ],

@@ -110,6 +110,8 @@ def test_a_run_that_was_stopped_resumes_to_the_same_model(train, model, tmp_path
         patch.setattr(Stages, "_finish", stopped)
         train(tmp_path / "m")
     assert [path.name for path in tmp_path.iterdir()] == ["m.checkpoint"]
+    with pytest.raises(fstasr.InputError, match="checkpoint of an unfinished model"):
+        fstasr.load_model(tmp_path / "m.checkpoint")
     with pytest.raises(fstasr.InputError, match="other speech, or other options"):
         train(tmp_path / "m", resume=True, seed=1)
     resumed = train(tmp_path / "m", resume=True)
@@ -119,14 +121,14 @@ def test_a_run_that_was_stopped_resumes_to_the_same_model(train, model, tmp_path
 def test_a_printed_map_can_be_edited_and_trained(run, train, write):
     first = train(**SMALL, context="triphones").model
     printed = run("model", "map", first.name)[1]
-    assert train(**SMALL, context=str(write("a.map", printed))).model.digest == first.digest
+    assert train(**SMALL, context=write("a.map", printed)).model.digest == first.digest
     edited = "a | * | ʃ ɯ | * | * | after either\r\n".encode("utf-16")
     assert train(**SMALL, context=str(write("b.map", edited))).model.num_columns == 3 * 7 + 3
 
 
 def test_bad_utterances_are_listed_and_the_rest_are_used(run, language, tmp_path):
     folder = shutil.copytree(language, tmp_path / "data")
-    soundfile.write(folder / "short.wav", np.zeros(RATE // 20), RATE)
+    soundfile.write(folder / "short.wav", np.full(RATE // 20, 0.1), RATE)
     with (folder / "train.tsv").open("a", encoding="utf-8") as file:
         file.write("x\tshort.wav\tlow\tашны\ny\tgone.wav\tlow\tша\nz\ttrain0.wav\tlow\tнет\n")
     options = "--no-lda", "--no-speaker-adaptive", "--steps", 4, "--lexicon", folder / "words.dict"
@@ -218,7 +220,14 @@ def test_en_us_adapts_to_a_real_speaker(data, tmp_path):
         ({"word_units": ["шо"]}, "never said"),
         ({"groups": {"low": "m"}}, 'no group is given for the speakers "high", "mid"'),
         ({"steps": 1}, "steps is 1"),
+        ({"jobs": 0}, "number of jobs is 0"),
+        ({"sample_rate": 10**9}, "give 192000 or less"),
+        ({"context": "a.map", "word_units": ["ша"]}, "file decides which words"),
+        ({"output": ROOT}, "this is a folder"),
+        ({"output": ROOT / "README.md" / "m"}, "README.md/m: cannot write it"),
+        ({"lexicon": {"ша": ";s a"}}, "gives a meaning to the phones"),
         ({"lexicon": {"ша": "* a"}}, "gives a meaning to the phones"),
+        ({"lexicon": {"ша": "SIL"}}, "no phone but silence"),
         ({"lexicon": {"other": "a"}}, "is not in the lexicon"),
     ],
 )
@@ -253,6 +262,10 @@ def test_models_of_version_1_open_whole(recognizer, language):
         {"taps": lambda a: a[..., 1:]},
         {"context_map": lambda text: text + "\nq | * | * | * | * | u"},
         {"phones": lambda phones: phones[1:]},
+        {"settings": lambda _: {"search": [13]}},
+        {"settings": lambda _: {"search": {"beam": "wide"}}},
+        {"settings": lambda _: {"search": {"acoustic_scale": 0}}},
+        {"settings": lambda _: {"search": {"breadth": 1}}},
     ],
     ids=lambda change: next(iter(change)),
 )
