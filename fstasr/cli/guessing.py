@@ -7,6 +7,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from fstasr.builtin import EN_US
+from fstasr.cli.learn import check_writable
 from fstasr.lexicon.dictionary import Lexicon, Pronunciation, write_lexicon
 from fstasr.pronunciation.choosing import guess_pronunciations
 from fstasr.textfile import read_text
@@ -16,7 +17,7 @@ def guess(
     *words: str,
     file: Path | None = None,
     lexicon: str = EN_US,
-    trees: Path | None = None,
+    letter_trees: Path | None = None,
     nbest: Annotated[int | None, Parameter(alias="-n")] = None,
     only_missing: bool = False,
     recordings: Path | None = None,
@@ -30,7 +31,7 @@ def guess(
         words: By default, those in the manifest of --recordings that the lexicon lacks.
         file: More words, with white space between them.
         lexicon: What to learn letter trees from. They are kept for next time.
-        trees: Letter trees from learn g2p, to use instead.
+        letter_trees: Trees from learn g2p, to use instead.
         nbest: Give up to this many guesses for each word, with their probabilities.
         only_missing: Leave out the words that the lexicon has.
         recordings: Choose among the guesses by a manifest with transcripts, or by one recording
@@ -39,10 +40,11 @@ def guess(
         jobs: How many recordings to align at once.
         output: The lexicon file to write, in place of standard output.
     """
+    check_writable(output)
     guessed = guess_pronunciations(
         words if file is None else (*words, read_text(file)),
         lexicon=lexicon,
-        trees=trees,
+        letter_trees=letter_trees,
         nbest=1 if nbest is None else nbest,
         only_missing=only_missing,
         recordings=recordings,

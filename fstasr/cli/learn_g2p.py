@@ -1,15 +1,19 @@
 """`fstasr learn g2p`: letter-to-phone trees."""
 
+import logging
 from pathlib import Path
 from typing import Annotated
 
 from cyclopts import Parameter
 
 from fstasr.builtin import EN_US
+from fstasr.cli.learn import check_writable
 from fstasr.errors import InputError
 from fstasr.guessing.accuracy import HELD_OUT, evaluate_letter_trees
 from fstasr.guessing.learning import learn_letter_trees
 from fstasr.lexicon.dictionary import read_lexicon
+
+logger = logging.getLogger(__name__)
 
 
 def g2p(
@@ -30,8 +34,10 @@ def g2p(
     """
     if output is None and not held_out:
         raise InputError("there is nothing to do", "give --output, or leave out --held-out")
+    check_writable(output)
     dictionary = read_lexicon(lexicon)
     if held_out:
         print(evaluate_letter_trees(dictionary, held_out=held_out, seed=seed), flush=True)
     if output is not None:
+        logger.info(f"growing trees on all {len(dictionary):,} words")
         learn_letter_trees(dictionary).save(output)

@@ -7,6 +7,7 @@ from typing import Annotated
 
 from cyclopts import Group, Parameter
 
+from fstasr.cli.learn import check_writable
 from fstasr.cli.speech import Speech, exit_status
 from fstasr.lexicon.dictionary import write_lexicon
 from fstasr.pronunciation.lexicons import LexiconOptions, learn_lexicon
@@ -26,9 +27,10 @@ def phones(
         source: A manifest with transcripts.
         output: The file of JSON lines to write.
     """
+    check_writable(output)
     corpus = speech.corpus(source)
     corpus.save(output)
-    return exit_status(corpus)
+    return exit_status(corpus.failures)
 
 
 def lexicon(
@@ -42,9 +44,10 @@ def lexicon(
     """Write the whole lexicon, with the variants and probabilities of these speakers.
 
     Args:
-        source: A manifest with transcripts, or what `learn phones` made of one.
+        source: A manifest with transcripts, or the phones that `learn phones` saved.
         output: The lexicon to write.
     """
+    check_writable(output)
     corpus = speech.corpus(source)
     learned = learn_lexicon(corpus, **asdict(options))
     write_lexicon(learned, output)
@@ -56,4 +59,4 @@ def lexicon(
         f"{len(learned):,} words; the {len(heard):,} that were heard have {after:.2f} variants "
         f"each, where they had {before:.2f}"
     )
-    return exit_status(corpus)
+    return exit_status(corpus.failures)

@@ -4,11 +4,13 @@ from json import dumps
 from pathlib import Path
 from typing import Annotated
 
-from cyclopts import Parameter, validators
+from cyclopts import Parameter
 
+from fstasr.cli.learn import check_writable
 from fstasr.cli.speech import Speech, exit_status
 from fstasr.evaluation.transcripts import read_transcripts
 from fstasr.lm.files import read_lm
+from fstasr.pronunciation.options import check_least
 from fstasr.pronunciation.variation import MIN_COUNT, TOP, variation_report
 from fstasr.pronunciation.variation_pages import check_path
 
@@ -20,33 +22,28 @@ def report(
     lm: str | None = None,
     hypotheses: Path | None = None,
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
-    min_count: Annotated[int, Parameter(validator=validators.Number(gte=1))] = MIN_COUNT,
-    top: Annotated[int, Parameter(validator=validators.Number(gte=0))] = TOP,
+    min_count: int = MIN_COUNT,
+    top: int = TOP,
     json: bool = False,
     speech: Speech = Speech(),
 ) -> int:
     """Describe how pronunciations vary: by speaker, word, phone, rate and predictability.
 
-    Parameters
-    ----------
-    source
-        A manifest with transcripts, or the JSON lines that `learn phones` saved.
-    lm
-        An n-gram model, or en-us, to study predictability too.
-    hypotheses
-        What a recogniser made of the same utterances, to study its errors.
-    output
-        Also write plots: with the tables as one .html page, or alone as .png, .svg or .pdf.
-    min_count
-        The tokens that a word or syllable needs for its forms to be studied.
-    top
-        How many rows of each ranking to show.
-    json
-        Print one JSON object, with every row of every table.
+    Args:
+        source: A manifest with transcripts, or the phones that `learn phones` saved.
+        lm: An n-gram model, or en-us, to study predictability too.
+        hypotheses: What a recogniser made of the same utterances, to study its errors.
+        output: Also write plots: with the tables as one .html page, or alone as .png, .svg or .pdf.
+        min_count: The tokens that a word or syllable needs for its forms to be studied.
+        top: How many rows of each ranking to show.
+        json: Print one JSON object, with every row of every table.
     """
     # Finding the phones takes minutes, so all else is read and checked first.
+    check_least(1, min_count=min_count)
+    check_least(0, top=top)
     if output:
         check_path(output)
+        check_writable(output)
     model = None if lm is None else read_lm(lm)
     texts = None if hypotheses is None else read_transcripts(hypotheses)
     corpus = speech.corpus(source)
@@ -54,4 +51,4 @@ def report(
     print(dumps(found.tables) if json else found.text(top=top))
     if output:
         found.save(output, top=top)
-    return exit_status(corpus)
+    return exit_status(corpus.failures)

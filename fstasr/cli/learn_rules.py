@@ -6,7 +6,8 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from fstasr.cli.speech import Speech
+from fstasr.cli.learn import check_writable
+from fstasr.cli.speech import Speech, exit_status
 from fstasr.errors import InputError
 from fstasr.pronunciation.phone_trees import MIN_PROBABILITY
 from fstasr.pronunciation.rule_probabilities import ALIGNMENTS, learn_rule_probabilities
@@ -36,6 +37,7 @@ def rules(
         min_count: Propose only rules that are used so often.
         min_probability: Propose only rules that are so likely at their sites.
     """
+    check_writable(output)
     if rules is None:
         if alignments != ALIGNMENTS:
             raise InputError("--alignments is for given rules", "leave it out, or add --rules")
@@ -51,10 +53,10 @@ def rules(
         given = max_rules, min_count, min_probability, options.pop("passes")
         if given != (MAX_RULES, MIN_COUNT, MIN_PROBABILITY, Speech.passes):
             cause = "--max-rules, --min-count, --min-probability and --passes are for proposing"
-            raise InputError(cause, "leave out them or --rules")
+            raise InputError(cause, "leave them out, or --rules")
         learned = learn_rule_probabilities(
             source, rules, alignments=alignments, progress=True, **options
         )
     learned.save(output)
     print(learned)
-    return 1 if learned.failures else 0
+    return exit_status(learned.failures)

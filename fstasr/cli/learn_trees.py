@@ -6,19 +6,21 @@ from typing import Annotated, cast
 
 from cyclopts import Parameter
 
+from fstasr.cli.learn import check_writable
 from fstasr.cli.speech import Speech, exit_status
 from fstasr.lm.files import as_model
 from fstasr.pronunciation.dynamic_features import Feature
 from fstasr.pronunciation.dynamic_trees import MIN_COUNT, check_options, learn_trees
-from fstasr.pronunciation.phone_trees import Scale
 from fstasr.pronunciation.tree_evaluation import evaluate_trees
 from fstasr.pronunciation.units import SpokenUnit
+from fstasr.rules.expansion import Scale
 
 logger = logging.getLogger(__name__)
 
 
 def trees(
     source: Path,
+    /,
     *,
     output: Annotated[Path, Parameter(alias="-o")],
     unit: SpokenUnit = "phone",
@@ -28,6 +30,7 @@ def trees(
     min_count: int = MIN_COUNT,
     min_probability: float | None = None,
     scale: Scale | None = None,
+    seed: int = 0,
     held_out: Path | None = None,
     speech: Speech = Speech(),
 ) -> int:
@@ -46,10 +49,12 @@ def trees(
             is 0.1 for phones, and otherwise 0.01.
         scale: Whether the sum or the highest of the probabilities that are left is made 1. By
             default it is the sum for phones, and otherwise the highest.
+        seed: For cross-validation.
         held_out: More speech like the source. Print how well the trees predict it.
     """
     groups = cast(list[Feature], features.replace(",", " ").split())
-    check_options(unit, groups, lm, coupled, min_probability, scale)
+    check_options(unit, groups, lm, coupled, min_count, min_probability, scale, seed)
+    check_writable(output)
     model = None if lm is None else as_model(lm)
     corpora = [speech.corpus(path) for path in (source, held_out) if path is not None]
     learned = learn_trees(
@@ -61,9 +66,10 @@ def trees(
         min_count=min_count,
         min_probability=min_probability,
         scale=scale,
+        seed=seed,
     )
     learned.save(output)
     logger.info(repr(learned).strip("<>"))
     if held_out is not None:
         print(evaluate_trees(learned, corpora[1], lm=model))
-    return max(map(exit_status, corpora))
+    return max(exit_status(corpus.failures) for corpus in corpora)

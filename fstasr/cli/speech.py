@@ -1,5 +1,6 @@
 """The options of the commands that learn from transcribed speech."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
@@ -7,6 +8,7 @@ from typing import Annotated
 from cyclopts import Group, Parameter
 
 from fstasr.builtin import EN_US
+from fstasr.lattice.results import Failure
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.transcribing import phone_corpus
 
@@ -36,5 +38,5 @@ class Speech:
         return phone_corpus(source, **asdict(self), progress=True)
 
 
-def exit_status(corpus: PhoneCorpus) -> int:
-    return 1 if corpus.failures else 0
+def exit_status(failures: Sequence[Failure]) -> int:
+    return 1 if failures else 0

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, Literal, TypeAlias, get_args
 
 import numpy as np
@@ -38,7 +39,24 @@ class Trees(Mapping[str, Tree]):
 
     def __repr__(self) -> str:
         leaves = sum(len(tree.questions) + 1 for tree in self.values()) // 2
-        return f"<Trees for {len(self):,} {self.unit}s, with {leaves:,} leaves>"
+        return f"<{len(self):,} {self.unit} trees, with {leaves:,} leaves>"
+
+    @cached_property
+    def attributes(self) -> frozenset[str]:
+        """Those that any of them asks about."""
+        return frozenset().union(*(tree.attributes for tree in self.values()))
+
+    @property
+    def phones(self) -> tuple[str, ...]:
+        """Those of the acoustic model that they were learned with."""
+        return tuple(self.settings.get("phones", ()))
+
+    def costs(self, name: str, leaf: int) -> dict[str, float]:
+        """The outcomes that a leaf keeps, after the pruning and scaling in the settings."""
+        least = self.settings.get("min_probability", 0)
+        kept = self[name].distribution(leaf, min_probability=least)
+        top = max(kept.values()) if self.settings.get("scale") == "max" else 1.0
+        return {outcome: math.log(top / probability) for outcome, probability in kept.items()}
 
     def save(self, path: StrPath) -> None:
         records = {}
@@ -60,11 +78,26 @@ def load_trees(path: StrPath) -> Trees:
         if unit not in get_args(Unit):
             raise ValueError("their unit is unknown")
         trees = {name: _tree(contents, n, *records[name]) for n, name in enumerate(records)}
-        return Trees(unit, trees, dict(contents.metadata["settings"]))
+        return Trees(unit, trees, _settings(**contents.metadata["settings"]))
+
+
+def as_trees(source: Trees | StrPath) -> Trees:
+    return source if isinstance(source, Trees) else load_trees(source)
+
+
+def _settings(**settings: Any) -> dict[str, Any]:
+    phones, least = settings.get("phones", []), settings.get("min_probability", 0)
+    if not (isinstance(phones, list) and all(isinstance(p, str) and p for p in phones)):
+        raise ValueError("their phones are not a list of names")
+    if not (isinstance(least, int | float) and 0 <= least <= 1):
+        raise ValueError("their min_probability is not from 0 to 1")
+    if settings.get("scale", "sum") not in ("sum", "max"):
+        raise ValueError("their scale is neither sum nor max")
+    return settings
 
 
 def _tree(contents: Contents, index: int, outcomes: Any, asked: Any, smoothing: Any) -> Tree:
-    questions = tuple(q and Question(str(q[0]), frozenset(q[1]), float(q[2])) for q in asked)
+    questions = tuple(None if each is None else _question(*each) for each in asked)
     yes = contents.array(f"{index}.yes", "<u4").astype(np.int64)
     records, inner = contents.array(f"{index}.counts", _COUNT), np.flatnonzero(yes)
     is_tree = (
@@ -77,6 +110,12 @@ def _tree(contents: Contents, index: int, outcomes: Any, asked: Any, smoothing: 
         raise ValueError("its nodes do not form a tree")
     counts = np.zeros((len(yes), len(outcomes)))
     counts[records["node"], records["outcome"]] = records["count"]
-    if not (0 < counts[0].sum() <= counts.sum() < math.inf and min(counts.min(), smoothing) >= 0):
+    if not (0 < counts[0].sum() <= counts.sum() < math.inf and counts.min() >= 0):
         raise ValueError("a count is not a count")
+    if not 0 <= smoothing < math.inf:
+        raise ValueError("its smoothing is not a count")
     return Tree(tuple(map(str, outcomes)), questions, yes, counts, float(smoothing))
+
+
+def _question(attribute: Any, values: Any, threshold: Any) -> Question:
+    return Question(str(attribute), frozenset(map(str, values)), float(threshold))

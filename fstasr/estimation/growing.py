@@ -124,7 +124,7 @@ class _Data:
         counts = np.zeros(tree.counts.shape)
         leaves = tree.leaves(asked | {"": rows})
         np.add.at(counts, (leaves, self._samples.outcomes[rows]), self._samples.weights[rows])
-        for level in _levels(tree)[::-1]:
+        for level in reversed(tree.levels):
             counts[level] = counts[tree.yes[level]] + counts[tree.yes[level] + 1]
         return counts
 
@@ -148,16 +148,6 @@ def _thresholds(values: Floats, places: Ints) -> Floats:
     return (values[below] + values[below + 1]) / 2
 
 
-def _levels(tree: Tree) -> list[Ints]:
-    """The nodes that have questions, by depth."""
-    levels: list[Ints] = []
-    level = np.zeros(1, np.int64)
-    while len(level := level[tree.yes[level] > 0]):
-        levels.append(level)
-        level = (tree.yes[level, None] + (0, 1)).ravel()
-    return levels
-
-
 def _own_log_probs(tree: Tree) -> Floats:
     shares = tree.counts / tree.counts.sum(axis=1, keepdims=True)
     return (tree.counts * np.log(np.where(shares > 0, shares, 1))).sum(axis=1)
@@ -167,7 +157,7 @@ def _is_worth(tree: Tree, log_probs: Floats, prices: Floats) -> Bools:
     """[node, price]: whether the best subtree below it gains more than its questions cost."""
     best = log_probs[:, None].repeat(len(prices), axis=1)
     is_worth = np.zeros(best.shape, bool)
-    for level in _levels(tree)[::-1]:
+    for level in reversed(tree.levels):
         below = best[tree.yes[level]] + best[tree.yes[level] + 1] - prices
         is_worth[level] = below > best[level]
         best[level] = np.maximum(below, best[level])
@@ -178,7 +168,7 @@ def _pruned_totals(tree: Tree, held_out: Floats) -> Floats:
     """[price]: the held-out log probability under the tree that each price leaves."""
     is_worth = _is_worth(tree, _own_log_probs(tree), PRICES)
     totals = held_out[:, None].repeat(len(PRICES), axis=1)
-    for level in _levels(tree)[::-1]:
+    for level in reversed(tree.levels):
         below = totals[tree.yes[level]] + totals[tree.yes[level] + 1]
         totals[level] = np.where(is_worth[level], below, totals[level])
     return totals[0]

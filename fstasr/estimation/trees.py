@@ -45,14 +45,23 @@ class Tree:
     """Each node's distribution has this many samples' worth of its parent's."""
 
     @cached_property
+    def levels(self) -> list[Ints]:
+        """The nodes that have questions, by depth."""
+        levels: list[Ints] = []
+        level = np.zeros(1, np.int64)
+        while len(level := level[self.yes[level] > 0]):
+            levels.append(level)
+            level = (self.yes[level, None] + (0, 1)).ravel()
+        return levels
+
+    @cached_property
     def probabilities(self) -> Floats:
         """[node, outcome]."""
         totals = self.counts.sum(axis=1, keepdims=True)
         probabilities = np.empty(self.counts.shape)
         probabilities[0] = self.counts[0] / totals[0]
-        level = np.zeros(1, np.int64)
-        while len(level := level[self.yes[level] > 0]):
-            parents, level = level.repeat(2), (self.yes[level, None] + (0, 1)).ravel()
+        for inner in self.levels:
+            parents, level = inner.repeat(2), (self.yes[inner, None] + (0, 1)).ravel()
             borrowed = np.where(totals[level] > 0, self.smoothing, 1)
             mixed = self.counts[level] + borrowed * probabilities[parents]
             probabilities[level] = mixed / (totals[level] + borrowed)

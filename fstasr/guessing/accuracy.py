@@ -1,5 +1,6 @@
 """How often letter trees are wrong about words that they were not grown on."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,8 +10,11 @@ from fstasr.builtin import EN_US
 from fstasr.errors import InputError
 from fstasr.evaluation.edit_distance import EditCosts, align
 from fstasr.guessing.guesser import Guesser
-from fstasr.guessing.learning import LexiconSource, entries_of, grow_letter_trees, lexicon_from
+from fstasr.guessing.learning import entries_of, grow_letter_trees
 from fstasr.guessing.pairing import Entry
+from fstasr.lexicon.dictionary import LexiconLike, as_lexicon
+
+logger = logging.getLogger(__name__)
 
 HELD_OUT = 0.1
 NBEST = 5
@@ -36,16 +40,17 @@ class GuessReport:
 
 
 def evaluate_letter_trees(
-    lexicon: LexiconSource = EN_US, *, held_out: float = HELD_OUT, seed: int = 0
+    lexicon: LexiconLike = EN_US, *, held_out: float = HELD_OUT, seed: int = 0
 ) -> GuessReport:
     """Hold out a random share of a dictionary's words, grow trees on the rest, and test them."""
     if not 0 < held_out < 1:
-        raise InputError(f"the held-out share is {held_out}", "give one between 0 and 1")
+        raise InputError(f"held-out is {held_out}", "give a share between 0 and 1")
     if seed < 0:
-        raise InputError(f"the seed is {seed}", "give 0 or more")
-    kept, tested = divided(entries_of(lexicon_from(lexicon)), held_out, seed)
+        raise InputError(f"seed is {seed}", "give 0 or more")
+    kept, tested = divided(entries_of(as_lexicon(lexicon)), held_out, seed)
     if not tested:
         raise InputError("the lexicon has too few words to hold any out", "give --held-out 0")
+    logger.info(f"growing trees on the {len(kept):,} entries that are not held out")
     return report_on(Guesser(grow_letter_trees(kept)), tested)
 
 

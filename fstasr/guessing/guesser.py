@@ -46,9 +46,8 @@ class Guesser:
         remedy = "make them with fstasr learn g2p"
         if trees.unit != "letter":
             raise InputError(f"these are {trees.unit} trees, not letter trees", remedy, path=path)
-        asked = {name for tree in trees.values() for name in tree.attributes}
         vowels = trees.settings.get("vowels")
-        if not (trees and isinstance(vowels, str) and asked <= set(ATTRIBUTES)):
+        if not (trees and isinstance(vowels, str) and trees.attributes <= set(ATTRIBUTES)):
             raise InputError("these trees are not as fstasr grows them", remedy, path=path)
         outcomes = {outcome for tree in trees.values() for outcome in tree.outcomes}
         self.phones = frozenset(phone for outcome in outcomes for phone in outcome.split())

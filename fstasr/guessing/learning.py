@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
-from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -15,8 +14,8 @@ from fstasr.fst.arrays import offsets_of
 from fstasr.guessing.attributes import ATTRIBUTES, TEXTS, Symbols, rows_of
 from fstasr.guessing.letters import is_marker, letters_of, vowels_in
 from fstasr.guessing.pairing import Entry, paired
-from fstasr.lexicon.dictionary import Lexicon, Pronunciation, read_lexicon
-from fstasr.types import StrPath
+from fstasr.lexicon.dictionary import LexiconLike, Pronunciation, as_lexicon
+from fstasr.lexicon.multiwords import JOINER
 
 logger = logging.getLogger(__name__)
 
@@ -26,18 +25,9 @@ MIN_DIGIT_SHARE = 0.05
 """If fewer entries have digits, those are numbers and not letters."""
 
 
-LexiconSource: TypeAlias = StrPath | Mapping[str, Any]
-
-
-def learn_letter_trees(lexicon: LexiconSource = EN_US) -> Trees:
+def learn_letter_trees(lexicon: LexiconLike = EN_US) -> Trees:
     """A tree for each letter of a dictionary, which predicts its phones from its context."""
-    return grow_letter_trees(entries_of(lexicon_from(lexicon)))
-
-
-def lexicon_from(source: LexiconSource) -> Lexicon:
-    if isinstance(source, Lexicon):
-        return source
-    return Lexicon(source) if isinstance(source, Mapping) else read_lexicon(source)
+    return grow_letter_trees(entries_of(as_lexicon(lexicon)))
 
 
 def entries_of(lexicon: Mapping[str, Iterable[Pronunciation]]) -> list[Entry]:
@@ -48,9 +38,7 @@ def entries_of(lexicon: Mapping[str, Iterable[Pronunciation]]) -> list[Entry]:
         del words[word]
     entries = ((each, spoken.phones) for word, each in words.items() for spoken in lexicon[word])
     # A multiword has its joiner among its phones too, where it is no sound.
-    return sorted(
-        dict.fromkeys(each for each in entries if not ("_" in each[0] and "_" in each[1]))
-    )
+    return sorted({each for each in entries if not (JOINER in each[0] and JOINER in each[1])})
 
 
 def grow_letter_trees(entries: Sequence[Entry]) -> Trees:

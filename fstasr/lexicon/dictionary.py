@@ -3,7 +3,7 @@
 import re
 import sys
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from fstasr.builtin import locate
 from fstasr.errors import InputError, quote, quote_some, raise_all
@@ -93,6 +93,16 @@ class Lexicon(Mapping[str, tuple[Pronunciation, ...]], Drawable):
 
     def _quick_to_draw(self) -> bool:
         return len(self) <= _QUICK_WORDS
+
+
+LexiconLike: TypeAlias = StrPath | Mapping[str, Any]
+"""A `Lexicon`, the mapping that makes one, or what `read_lexicon` takes."""
+
+
+def as_lexicon(source: LexiconLike) -> Lexicon:
+    if isinstance(source, Lexicon):
+        return source
+    return Lexicon(source) if isinstance(source, Mapping) else read_lexicon(source)
 
 
 def unchecked_lexicon(entries: _Entries, path: StrPath | None) -> Lexicon:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from itertools import pairwise
 
-from fstasr.lexicon.dictionary import Lexicon, Pronunciation
+from fstasr.lexicon.dictionary import Lexicon, Pronunciation, unchecked_lexicon
 
 JOINER = "_"
 
@@ -29,3 +29,17 @@ def unjoined(spelling: str, spoken: Pronunciation) -> Pronunciation:
     if JOINER not in spelling:
         return spoken
     return spoken._replace(phones=tuple(p for p in spoken.phones if p != JOINER) or spoken.phones)
+
+
+def joined_entries(lexicon: Lexicon) -> dict[str, tuple[Pronunciation, ...]]:
+    """Those with the joiner in both their spelling and their phones."""
+    words = (word for word in lexicon if JOINER in word)
+    return {w: lexicon[w] for w in words if any(JOINER in each.phones for each in lexicon[w])}
+
+
+def without_joiners(lexicon: Lexicon) -> Lexicon:
+    """With each multiword as one word, so that every symbol is a sound."""
+    if not (joined := joined_entries(lexicon)):
+        return lexicon
+    single = Lexicon({word: [unjoined(word, each) for each in joined[word]] for word in joined})
+    return unchecked_lexicon({**lexicon, **single}, lexicon.path)

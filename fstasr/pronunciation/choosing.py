@@ -4,15 +4,20 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
-from os import PathLike, fspath
+from os import fspath
 
 from fstasr.acoustic.model import AcousticModel, load_model
 from fstasr.builtin import EN_US
-from fstasr.errors import InputError, quote, quote_some, raise_all
+from fstasr.errors import InputError, quote_some, raise_all
 from fstasr.guessing.guesser import Guesser
-from fstasr.guessing.learning import LexiconSource, lexicon_from
 from fstasr.lattice.results import Failure, Word
-from fstasr.lexicon.dictionary import Lexicon, Pronunciation, unchecked_lexicon
+from fstasr.lexicon.dictionary import (
+    Lexicon,
+    LexiconLike,
+    Pronunciation,
+    as_lexicon,
+    unchecked_lexicon,
+)
 from fstasr.lexicon.matching import match_phone
 from fstasr.progress import with_progress
 from fstasr.recognition.aligner import Aligner, Transcript, manifest_rows
@@ -21,6 +26,7 @@ from fstasr.recognition.batches import Task, map_utterances
 from fstasr.recognition.inputs import MANIFEST_SUFFIXES, utterances_in
 from fstasr.recognition.missing import TreesSource, absent, guesser_of, learned_guesser
 from fstasr.recognition.spelling import Tokeniser
+from fstasr.recognition.transcribed import warn_of_failures
 from fstasr.recognition.utterances import Utterance
 from fstasr.textfile import clean
 from fstasr.types import StrPath
@@ -40,8 +46,8 @@ _Row = tuple[Utterance, Transcript]
 def guess_pronunciations(
     words: str | Iterable[str] = (),
     *,
-    lexicon: LexiconSource = EN_US,
-    trees: TreesSource = None,
+    lexicon: LexiconLike = EN_US,
+    letter_trees: TreesSource = None,
     nbest: int = 1,
     only_missing: bool = False,
     recordings: StrPath | None = None,
@@ -54,7 +60,7 @@ def guess_pronunciations(
     Args:
         words: By default, those of the manifest `recordings` that the lexicon lacks.
         lexicon: What the trees are learned from, and the other words of the recordings.
-        trees: Letter trees, or their file, to use in place of the lexicon's.
+        letter_trees: Trees, or their file, to use in place of the lexicon's.
         nbest: The most guesses for each word.
         only_missing: Leave out the words that the lexicon has.
         recordings: A manifest with transcripts, or one recording of just these words in order.
@@ -68,15 +74,17 @@ def guess_pronunciations(
     is_manifest = fspath(recordings or "").lower().endswith(MANIFEST_SUFFIXES)
     if not (words or is_manifest):
         raise InputError("there is nothing to guess", "name some words, or a manifest")
-    is_read = trees is None or only_missing or recordings is not None
-    known = lexicon_from(lexicon) if is_read else Lexicon({})
-    guesser = cache(lambda: learned_guesser(known) if trees is None else guesser_of(trees))
+    is_read = letter_trees is None or only_missing or recordings is not None
+    known = as_lexicon(lexicon) if is_read else Lexicon({})
+    guesser = cache(
+        lambda: learned_guesser(known) if letter_trees is None else guesser_of(letter_trees)
+    )
     count = nbest if recordings is None else max(nbest, CANDIDATES)
     guesses, faults = _guesses(absent(words, known) if only_missing else words, guesser, count)
     raise_all(faults)
     if recordings is not None:
         rows = list(manifest_rows(recordings)) if is_manifest else _clip(recordings, words)
-        model = load_model(model) if isinstance(model, str | PathLike) else model
+        model = model if isinstance(model, AcousticModel) else load_model(model)
         fillers = ["<sil>", *model.hmms().noises]
         lacking = Tokeniser(_joined(known, guesses), fillers).missing(row[1].text for row in rows)
         others, _ = _guesses(lacking, guesser, count)  # a row with a fault will fail
@@ -142,8 +150,7 @@ def _heard(
             yield from outcome.words
     if len(failures) == len(rows):
         raise_all([failure.error for failure in failures])
-    for failure in failures:
-        logger.warning(f"{quote(failure.id)} is left out: {failure.error}")
+    warn_of_failures(failures)
 
 
 def _weighed(guesses: _Guesses, heard: Iterable[Word], phones: Sequence[str]) -> _Guesses:

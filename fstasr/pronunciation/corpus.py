@@ -1,19 +1,45 @@
 """Speech with the phones that were heard in each word: what all pronunciation learning reads."""
 
 import json
-from collections.abc import Iterator, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 from fstasr.acoustic.model import AcousticModel
 from fstasr.lattice.results import Failure, Phone
-from fstasr.lexicon.dictionary import Lexicon
+from fstasr.lexicon.dictionary import Lexicon, Pronunciation
 from fstasr.lexicon.phonetics import Phonetics
 from fstasr.output import atomic_write
 from fstasr.types import StrPath
 
 Phones = tuple[str, ...]
+_MAX_ROUNDING_SECONDS = 1e-4
+
+
+class Span(Protocol):
+    """A word's times, in seconds."""
+
+    @property
+    def start(self) -> float: ...
+
+    @property
+    def end(self) -> float: ...
+
+
+_Word = TypeVar("_Word", bound=Span)
+
+
+def touches(word: Span, following: Span) -> bool:
+    """Whether there is no pause between them."""
+    return following.start <= word.end + _MAX_ROUNDING_SECONDS
+
+
+def stretches(words: Sequence[_Word]) -> Iterator[Sequence[_Word]]:
+    """The runs of words between pauses."""
+    cuts = [index for index, pair in enumerate(pairwise(words), 1) if not touches(*pair)]
+    return (words[a:b] for a, b in pairwise([0, *cuts, len(words)]) if a < b)
 
 
 class SpokenWord(NamedTuple):
@@ -44,14 +70,6 @@ class Transcription(NamedTuple):
     path: Path | None = None
     """That of its recording."""
 
-    def stretches(self) -> Iterator[Sequence[SpokenWord]]:
-        """The runs of words between pauses."""
-        first = 0
-        for index, word in enumerate(self.words, 1):
-            if index == len(self.words) or self.words[index].start > word.end + 1e-4:
-                yield self.words[first:index]
-                first = index
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PhoneCorpus:
@@ -64,6 +82,8 @@ class PhoneCorpus:
     failures: tuple[Failure, ...] = ()
     """The utterances that were left out."""
     model: AcousticModel | None = None
+    multiwords: Mapping[str, Sequence[Pronunciation]] = field(default_factory=dict)
+    """The dictionary's entries for words said together. In `lexicon` they have no joiners."""
 
     def __repr__(self) -> str:
         words = sum(len(utterance.words) for utterance in self.utterances)
@@ -71,6 +91,9 @@ class PhoneCorpus:
 
     def tokens(self) -> Iterator[SpokenWord]:
         return (word for utterance in self.utterances for word in utterance.words)
+
+    def stretches(self) -> Iterator[Sequence[SpokenWord]]:
+        return (each for utterance in self.utterances for each in stretches(utterance.words))
 
     def save(self, path: StrPath) -> None:
         """Write a line of JSON for each utterance. Baseforms are matched again on reading."""

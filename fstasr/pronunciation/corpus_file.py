@@ -4,13 +4,13 @@ import json
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from fstasr.errors import InputError, quote, raise_all, suggestion
 from fstasr.lattice.results import Phone, Word
-from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.phonetics import Phonetics
 from fstasr.pronunciation.corpus import PhoneCorpus, Transcription
 from fstasr.pronunciation.matching import Matcher
@@ -33,15 +33,16 @@ def words_in(path: StrPath) -> Iterator[str]:
             yield from [clean(each["word"]) for each in json.loads(line)["words"]]
 
 
-def read_corpus_file(path: StrPath, lexicon: Lexicon, phonetics: Phonetics) -> PhoneCorpus:
-    matcher, spellings = Matcher(lexicon, phonetics), {word.casefold(): word for word in lexicon}
+def read_corpus_file(path: StrPath, empty: PhoneCorpus) -> PhoneCorpus:
+    """Fill an empty corpus, which has the lexicon and the model."""
+    matcher, phonetics = Matcher(empty.lexicon, empty.phonetics), empty.phonetics
     utterances, problems = {}, []
 
     def listed(word: str) -> str:
-        if word not in lexicon and word.casefold() not in spellings:
+        if (spelling := matcher.listed(word)) is None:
             remedy = "give the one it was made with, or --guess-missing"
             raise InputError(f"{quote(word)} is not in the lexicon", remedy)
-        return word if word in lexicon else spellings[word.casefold()]
+        return spelling
 
     for number, line in read_lines(path):
         try:
@@ -63,9 +64,7 @@ def read_corpus_file(path: StrPath, lexicon: Lexicon, phonetics: Phonetics) -> P
     raise_all(problems)
     if not any(utterance.words for utterance in utterances.values()):
         raise InputError("it has no words", _SHAPE, path=path)
-    return PhoneCorpus(
-        tuple(each for each in utterances.values() if each.words), lexicon, phonetics
-    )
+    return replace(empty, utterances=tuple(each for each in utterances.values() if each.words))
 
 
 def _name(value: object) -> str:

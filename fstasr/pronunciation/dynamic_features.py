@@ -9,7 +9,7 @@ from fstasr.lexicon import contexts
 from fstasr.lexicon.phonetics import Phonetics
 from fstasr.lm.model import NgramModel
 from fstasr.pronunciation import measures
-from fstasr.pronunciation.corpus import PhoneCorpus, Phones
+from fstasr.pronunciation.corpus import PhoneCorpus, Phones, touches
 from fstasr.pronunciation.measures import Timed
 from fstasr.pronunciation.units import Attributes, Neighbour, Piece, SpokenUnit, Units
 from fstasr.types import Floats
@@ -42,10 +42,6 @@ class Token(NamedTuple):
 
     def timed(self, phonetics: Phonetics) -> Timed:
         return Timed(self.word, self.start, self.end, len(phonetics.syllables(self.baseform)))
-
-    def touches(self, following: "Token") -> bool:
-        """Whether there is no pause between them."""
-        return following.start <= self.end + 1e-4
 
 
 class Example(NamedTuple):
@@ -98,9 +94,9 @@ def surroundings(units: Units, tokens: Sequence[Token]) -> Iterator[tuple[Attrib
     """What lies round each word of an utterance, and whether it follows a pause."""
     for index, token in enumerate(tokens):
         previous = following = Neighbour()
-        if joined := index > 0 and tokens[index - 1].touches(token):
+        if joined := index > 0 and touches(tokens[index - 1], token):
             previous = units.edges(*tokens[index - 1][:2])[1]
-        if index + 1 < len(tokens) and token.touches(tokens[index + 1]):
+        if index + 1 < len(tokens) and touches(token, tokens[index + 1]):
             following = units.edges(*tokens[index + 1][:2])[0]
         yield units.surroundings(previous, token.word, following), not joined
 

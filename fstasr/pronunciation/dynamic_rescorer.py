@@ -17,9 +17,9 @@ from fstasr.errors import InputError, quote
 from fstasr.lattice.results import Phone, Word
 from fstasr.lexicon import contexts
 from fstasr.lm.model import NgramModel
-from fstasr.pronunciation.corpus import Phones
+from fstasr.pronunciation.corpus import Phones, touches
 from fstasr.pronunciation.dynamic_features import PREDICTABILITY, Token
-from fstasr.pronunciation.dynamic_variants import Predictor, Routes
+from fstasr.pronunciation.dynamic_variants import ContextPredictor, Routes
 from fstasr.pronunciation.measures import Timed, predictability_attributes, timing_attributes
 from fstasr.pronunciation.units import Neighbour
 from fstasr.rescore.sources import MarkovSource
@@ -54,7 +54,7 @@ class Heard(NamedTuple):
 class Pronouncer:
     """What trees say of words, whatever the utterance. Threads may share one."""
 
-    def __init__(self, predictor: Predictor, chains: Chains, lm: NgramModel | None) -> None:
+    def __init__(self, predictor: ContextPredictor, chains: Chains, lm: NgramModel | None) -> None:
         self.predictor, self.chains, self._lm = predictor, chains, lm
         self.history = lm.order if lm and not predictor.asked.isdisjoint(PREDICTABILITY) else 0
         """How many earlier words it takes to find how predictable the last of them was."""
@@ -87,7 +87,7 @@ class Pronouncer:
     def _match(self, word: str, phones: Phones) -> tuple[str, Phones, Neighbour, Neighbour, str]:
         """A word with no phones has its likeliest baseform. One that is not listed is its own."""
         units, asked, said = self.predictor.units, self.predictor.asked, "kept"
-        if (name := units.listed(word)) is None:
+        if (name := units.matcher.listed(word)) is None:
             name, baseform = word, phones
         elif not phones:
             baseform = max(units.lexicon[name], key=lambda each: each.probability).phones
@@ -173,7 +173,7 @@ class Rescorer(MarkovSource):
             self._heard(word),
             list(map(self._heard, following)),
         )
-        is_joined = bool(ahead) and here.token.touches(ahead[0].token)
+        is_joined = bool(ahead) and touches(here.token, ahead[0].token)
         neighbour, after = (
             (ahead[0].first, "".join(ahead[0].phones[:1])) if is_joined else (_PAUSE, "")
         )

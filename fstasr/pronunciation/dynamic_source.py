@@ -1,27 +1,27 @@
 """Pronunciation trees as a knowledge source, and as a transducer for any hypothesis."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from os import PathLike
-from typing import Any
 
 from fstasr.acoustic.matrices import as_log_scores
 from fstasr.acoustic.model import AcousticModel, load_model
 from fstasr.acoustic.spans import Chains
 from fstasr.builtin import EN_US
-from fstasr.errors import BudgetError, InputError, quote, quote_some, suggestion
-from fstasr.estimation.forest import Trees, load_trees
+from fstasr.errors import InputError, quote, quote_some, suggestion
+from fstasr.estimation.forest import Trees, as_trees
 from fstasr.fst.transducer import Transducer
 from fstasr.lattice.lattice import ACOUSTIC, Lattice
 from fstasr.lattice.paths import best_arcs, result_of
 from fstasr.lattice.results import Failure, Result, Word
-from fstasr.lexicon.dictionary import Lexicon, read_lexicon
+from fstasr.lexicon.dictionary import LexiconLike, as_lexicon
+from fstasr.lexicon.multiwords import without_joiners
 from fstasr.lm.files import as_model
 from fstasr.lm.model import NgramModel
 from fstasr.pronunciation import dynamic_features as features
 from fstasr.pronunciation.dynamic_rescorer import Pace, Pronouncer, Rescorer
-from fstasr.pronunciation.dynamic_variants import Predictor
+from fstasr.pronunciation.dynamic_variants import ContextPredictor
+from fstasr.pronunciation.scores import whole_scores
 from fstasr.recognition.inputs import utterances_in
-from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.rescore.sources import LatticeSource, MarkovSource
 from fstasr.types import Floats, StrPath
@@ -41,8 +41,8 @@ class TreeSource(LatticeSource):
         trees: Trees | StrPath,
         audio: StrPath | Iterable[StrPath] = (),
         *,
-        lexicon: StrPath | Mapping[str, Any] = EN_US,
-        static: StrPath | Mapping[str, Any] | None = None,
+        lexicon: LexiconLike = EN_US,
+        static: LexiconLike | None = None,
         model: StrPath | AcousticModel = EN_US,
         lm: NgramModel | StrPath | None = None,
         name: str = TREES,
@@ -57,12 +57,10 @@ class TreeSource(LatticeSource):
             lm: That of the trees, if they ask about predictability.
             name: That of its cost.
         """
-        trees = trees if isinstance(trees, Trees) else load_trees(trees)
-        baseforms = _as_lexicon(lexicon)
+        baseforms = without_joiners(as_lexicon(lexicon))
+        variants = baseforms if static is None else without_joiners(as_lexicon(static))
         self.name, self.weight, self.beam = name, WEIGHT, BEAM
-        self._predictor = Predictor(
-            trees, baseforms, baseforms if static is None else _as_lexicon(static)
-        )
+        self._predictor = ContextPredictor(as_trees(trees), baseforms, variants)
         features.check_lm(self._predictor.asked, lm, "--trees-lm")
         self._lm = None if lm is None else as_model(lm)
         self._model = model if isinstance(model, AcousticModel) else load_model(model)
@@ -107,7 +105,7 @@ class TreeSource(LatticeSource):
             words, samples = [Word(word, 0, 0) for word in hypothesis.split()], None
         else:
             words, samples = list(hypothesis.words), self._samples_for_mrate(hypothesis.id)
-        for word in (word.word for word in words if units.listed(word.word) is None):
+        for word in (word.word for word in words if units.matcher.listed(word.word) is None):
             remedy = suggestion(word, units.lexicon, "add it")
             raise InputError(f"{quote(word)} is not in the lexicon", remedy)
         heard = list(map(self._pronouncer.heard, words))
@@ -133,15 +131,4 @@ class TreeSource(LatticeSource):
     def _scores(self, id: str) -> Floats:
         if isinstance(utterance := self._utterance(id), Scores):
             return as_log_scores(utterance.read(), columns=self._columns, exact=True)
-        samples = utterance.read(sample_rate=self._model.sample_rate).samples
-        if len(samples) > MAX_SECONDS * self._model.sample_rate:
-            cause = f"{quote(id)} lasts more than {MAX_SECONDS:.0f} s"
-            raise BudgetError(cause, "cut it at pauses, and decode the parts")
-        with one_blas_thread:
-            return self._model.log_likelihoods(self._model.features(samples))
-
-
-def _as_lexicon(source: StrPath | Mapping[str, Any]) -> Lexicon:
-    if isinstance(source, str | PathLike):
-        return read_lexicon(source)
-    return source if isinstance(source, Lexicon) else Lexicon(source)
+        return whole_scores(utterance, self._model, max_seconds=MAX_SECONDS)

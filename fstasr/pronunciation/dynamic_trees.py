@@ -1,10 +1,11 @@
 """Learning trees for phones, syllables or words (Fosler-Lussier 1999, 5.3.1 and 6.2.4)."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import get_args
 
-from fstasr.errors import InputError, quote
+from fstasr.errors import InputError
 from fstasr.estimation.forest import Trees
 from fstasr.estimation.trees import Row
 from fstasr.lexicon import contexts
@@ -13,9 +14,13 @@ from fstasr.lm.files import as_model
 from fstasr.lm.model import NgramModel
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.dynamic_features import Feature, attribute_names, check_lm, examples
-from fstasr.pronunciation.phone_trees import MIN_PROBABILITY, Scale, tree_of, tree_settings
+from fstasr.pronunciation.options import check_choice, check_least, check_share
+from fstasr.pronunciation.phone_trees import MIN_PROBABILITY, tree_of
 from fstasr.pronunciation.units import SpokenUnit
+from fstasr.rules.expansion import Scale
 from fstasr.types import StrPath
+
+logger = logging.getLogger(__name__)
 
 MIN_COUNT = 20
 MIN_PROBABILITY_OF_MANY = 0.01
@@ -53,7 +58,7 @@ def learn_trees(
         seed: For cross-validation.
     """
     features = [features] if isinstance(features, str) else list(features)
-    check_options(unit, features, lm, coupled, min_probability, scale)
+    check_options(unit, features, lm, coupled, min_count, min_probability, scale, seed)
     if min_probability is None:
         min_probability = MIN_PROBABILITY if unit == "phone" else MIN_PROBABILITY_OF_MANY
     scale = scale or ("sum" if unit == "phone" else "max")
@@ -75,8 +80,12 @@ def learn_trees(
         most = max(len(rows) for name, rows in grouped.items() if name not in parts)
         cause = f"no {unit} is said {min_count:,} times; the commonest is said {most:,}"
         raise InputError(cause, "give more speech, or a lower --min-count")
+    logger.info(f"growing {len(kept):,} trees")
     trees = {name: tree_of(grouped[name], seed=seed) for name in kept}
-    return Trees(unit, trees, tree_settings(corpus.phonetics.phones, min_probability, scale))
+    phones = corpus.phonetics.phones
+    return Trees(
+        unit, trees, {"phones": phones, "min_probability": min_probability, "scale": scale}
+    )
 
 
 def check_options(
@@ -84,13 +93,17 @@ def check_options(
     features: Iterable[Feature],
     lm: object,
     coupled: bool,
+    min_count: int,
     min_probability: float | None,
     scale: Scale | None,
+    seed: int,
 ) -> None:
     """All that can be refused before listening to any speech."""
-    if unit not in get_args(SpokenUnit):
-        raise InputError(f"there is no unit {quote(str(unit))}", "give phone, syllable or word")
+    check_choice(get_args(SpokenUnit), unit=unit)
+    check_choice(get_args(Scale), scale=scale)
+    check_share(min_probability=min_probability)
+    check_least(1, min_count=min_count)
+    check_least(0, seed=seed)
     if coupled and unit != "phone":
         raise InputError(f"{unit} trees cannot be coupled", "only phone trees can")
     check_lm(attribute_names(unit, features, Phonetics(())), lm, "--lm")
-    tree_settings((), min_probability or 0, scale or "sum")

@@ -49,24 +49,20 @@ def spoken_unit(trees: Trees) -> SpokenUnit:
         for unit in get_args(SpokenUnit)
         for name in attribute_names(unit, get_args(Feature), Phonetics(()))
     }
-    if unknown := sorted(asked_by(trees) - known - {contexts.SAID_BEFORE}):
+    if unknown := sorted(trees.attributes - known - {contexts.SAID_BEFORE}):
         cause = f"these trees ask about {quote_some(unknown)}, which is not known"
         raise InputError(cause, "make them with fstasr learn trees")
     return trees.unit
 
 
-def asked_by(trees: Trees) -> frozenset[str]:
-    return frozenset().union(*(tree.attributes for tree in trees.values()))
-
-
-class Predictor:
+class ContextPredictor:
     """Threads may share one."""
 
     def __init__(self, trees: Trees, lexicon: Lexicon, static: Lexicon) -> None:
         """`lexicon` has the baseforms, and `static` the variants of words with no word tree."""
         self.static = static
-        self.trees, self.asked = trees, asked_by(trees)
-        self.units = Units(spoken_unit(trees), lexicon, Phonetics(trees.settings.get("phones", ())))
+        self.trees, self.asked = trees, trees.attributes
+        self.units = Units(spoken_unit(trees), lexicon, Phonetics(trees.phones))
         self.is_coupled = contexts.SAID_BEFORE in self.asked
         self._divisions, self._choices = cache(self._find_divisions), cache(self._find_choices)
         self.measures_of = cache(self._find_measures_of)
@@ -179,17 +175,15 @@ class Predictor:
 
     def _find_choices(self, slot: Slot, said: str) -> list[tuple[Phones, float, str]]:
         """Each outcome, its cost, and its kind if that matters."""
-        kept, settings = {" ".join(slot.phones): 1.0}, self.trees.settings
+        costs = {" ".join(slot.phones): 0.0}
         if slot.leaves:
             leaf = slot.leaves[_KINDS.index(said) if len(slot.leaves) > 1 else 0]
-            least = settings.get("min_probability", 0)
-            kept = self.trees[slot.name].distribution(leaf, min_probability=least)
-        top = max(kept.values()) if settings.get("scale") == "max" else 1.0
+            costs = self.trees.costs(slot.name, leaf)
         return [
             (
                 tuple(outcome.split()),
-                math.log(top / probability),
-                contexts.outcome_kind(slot.name, outcome) if self.is_coupled else "",
+                cost,
+                contexts.outcome_kind(slot.name, outcome) * self.is_coupled,
             )
-            for outcome, probability in kept.items()
+            for outcome, cost in costs.items()
         ]

@@ -1,28 +1,34 @@
 """Learning a static lexicon (Fosler-Lussier 1999, chapter 5)."""
 
+import logging
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal, get_args
+from typing import Any, get_args
 
 import numpy as np
 
-from fstasr.errors import InputError
 from fstasr.estimation.interpolation import fit_weights
 from fstasr.lexicon.dictionary import Lexicon, Pronunciation, unchecked_lexicon
 from fstasr.pronunciation import variants as v
 from fstasr.pronunciation.confidence import confidences
 from fstasr.pronunciation.corpus import PhoneCorpus, Phones, Transcription
 from fstasr.pronunciation.multiwords import multiword_counts
-from fstasr.pronunciation.prediction import Predictor
+from fstasr.pronunciation.options import check_choice, check_least, check_share
+from fstasr.pronunciation.prediction import IsolatedPredictor
+from fstasr.rules.expansion import Scale
+
+logger = logging.getLogger(__name__)
 
 FOLDS = 10
 BINS = 12
 """Of a word's count, by powers of two. Deleted interpolation gives each a weight."""
 MAX_PREDICTED = 16
 """The most variants that trees give one baseform, before any pruning."""
+WORDS_PER_NOTE = 25_000
+"""Of progress."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,34 +49,24 @@ class LexiconOptions:
     per_decade: float = math.inf
     """Keep one variant, and this many more for each tenfold of the word's count."""
     max_variants: int = 8
-    """Keep at most this many."""
+    """Keep at most this many variants of a word."""
     by_confidence: bool = False
     """Where those two limits apply, keep the variants that fit the recordings best, and not the
     likeliest."""
     probabilities: v.Flattening = "learned"
-    """Or all 1; all 1/n; 1 or if rare 0.01; or 1 with the rare dropped."""
-    scale: Literal["sum", "max"] = "max"
+    """Keep them as learned, or flatten them: all to 1 (ones), all to 1/n (uniform), to 1 or if
+    rare 0.01 (quantised), or to 1 with the rare dropped (common)."""
+    scale: Scale = "max"
     """Whether the sum or the highest of a word's learned probabilities is made 1."""
     multiwords: int = 0
     """How many pairs of words get entries of their own."""
 
     def __post_init__(self) -> None:
-        for name in "weight", "predicted", "min_ratio":
-            if not 0 <= getattr(self, name) <= 1:
-                raise InputError(f"{_flag(name)} is {getattr(self, name)}", "give 0 to 1")
-        for name, least in (
-            ("min_count", 1),
-            ("max_variants", 1),
-            ("per_decade", 0),
-            ("multiwords", 0),
-        ):
-            if not getattr(self, name) >= least:
-                raise InputError(f"{_flag(name)} is {getattr(self, name)}", f"give {least} or more")
-        for name, choices in ("probabilities", get_args(v.Flattening)), ("scale", ("sum", "max")):
-            if getattr(self, name) not in choices:
-                raise InputError(
-                    f"{name} is {getattr(self, name)!r}", f"give {' or '.join(choices)}"
-                )
+        check_share(weight=self.weight, predicted=self.predicted, min_ratio=self.min_ratio)
+        check_least(1, min_count=self.min_count, max_variants=self.max_variants)
+        check_least(0, per_decade=self.per_decade, multiwords=self.multiwords)
+        check_choice(get_args(v.Flattening), probabilities=self.probabilities)
+        check_choice(get_args(Scale), scale=self.scale)
 
     def allowance(self, count: int) -> int:
         if self.per_decade == math.inf:
@@ -84,13 +80,16 @@ def learn_lexicon(corpus: PhoneCorpus, **options: Any) -> Lexicon:
     `options` are the fields of `LexiconOptions`. The phones are the acoustic model's.
     """
     settings, counts = LexiconOptions(**options), _counts(corpus.utterances)
+    logger.info(f"finding the variants of {len(corpus.lexicon):,} words")
     expected = cache(_expectation(corpus, settings.predicted))
     weights = [settings.weight] * BINS
     if settings.interpolate:
         weights = _interpolation_weights(corpus, expected, settings.min_count)
 
     entries, limits = {}, {}
-    for word in corpus.lexicon:
+    for done, word in enumerate(corpus.lexicon):
+        if done and done % WORDS_PER_NOTE == 0:
+            logger.info(f"  {done:,} of {len(corpus.lexicon):,}")
         heard = counts.get(word, Counter())
         new = v.frequencies(heard, settings.min_count)
         merged = v.merged(new, expected(word), weights[_bin(heard.total())])
@@ -100,6 +99,7 @@ def learn_lexicon(corpus: PhoneCorpus, **options: Any) -> Lexicon:
     merits: Mapping[str, Mapping[Phones, float]] = {}
     if settings.by_confidence:
         crowded = {word: entries[word] for word in counts if len(entries[word]) > limits[word]}
+        logger.info(f"choosing by confidence among the variants of {len(crowded):,} words")
         merits = confidences(corpus, crowded)
     for word, variants in entries.items():
         kept = v.best(variants, limits[word], merits[word].__getitem__ if word in merits else None)
@@ -107,6 +107,10 @@ def learn_lexicon(corpus: PhoneCorpus, **options: Any) -> Lexicon:
         if settings.probabilities != "learned":
             entries[word] = v.flattened(kept, settings.probabilities)
 
+    for spelling, listed in corpus.multiwords.items():  # as they were, since trees know no joiner
+        entries[spelling] = {
+            corpus.phonetics.plain(each.phones): each.probability for each in listed
+        }
     for pair, heard in multiword_counts(corpus, settings.multiwords).items():
         if (new := v.frequencies(heard, settings.min_count)) and pair not in entries:
             kept = v.best(new, settings.allowance(heard.total()))
@@ -124,7 +128,7 @@ def _counts(utterances: Iterable[Transcription]) -> dict[str, Counter[Phones]]:
 
 def _expectation(corpus: PhoneCorpus, predicted_share: float) -> Callable[[str], v.Variants]:
     """The variants of a word, for all that is known without hearing it."""
-    predictor = Predictor(corpus) if predicted_share else None
+    predictor = IsolatedPredictor(corpus) if predicted_share else None
 
     def expected(word: str) -> v.Variants:
         listed: v.Variants = defaultdict(float)
@@ -161,7 +165,3 @@ def _bin(count: int) -> int:
 
 def _pronunciations(variants: v.Variants) -> tuple[Pronunciation, ...]:
     return tuple(Pronunciation(phones, float(f"{share:.4g}")) for phones, share in variants.items())
-
-
-def _flag(name: str) -> str:
-    return name.replace("_", "-")

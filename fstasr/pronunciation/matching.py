@@ -1,7 +1,7 @@
 """Aligning baseforms with surface phones by their features (Fosler-Lussier 1999, 2.4.2)."""
 
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,10 @@ class Matcher:
     def __init__(self, lexicon: Lexicon, phonetics: Phonetics) -> None:
         self._lexicon, self._phonetics = lexicon, phonetics
         self._distance, self.match = cache(phonetics.distance), cache(self._match)
+
+    def listed(self, word: str) -> str | None:
+        """A word as the lexicon spells it, which may be in another case."""
+        return word if word in self._lexicon else self._in_any_case.get(word.casefold())
 
     def spoken(self, word: Word) -> SpokenWord:
         """A word of the lexicon, with the closest of its baseforms. Ties go to the likelier."""
@@ -84,6 +88,10 @@ class Matcher:
         )
         table = np.array([[self._distance(a, b) for b in columns.tolist()] for a in rows.tolist()])
         return table.reshape(len(rows), len(columns))[np.ix_(row, column)].astype(float)
+
+    @cached_property
+    def _in_any_case(self) -> dict[str, str]:
+        return {word.casefold(): word for word in self._lexicon}
 
 
 def _pairs(table: Floats) -> tuple[list[list[int]], float]:

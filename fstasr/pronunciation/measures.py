@@ -3,8 +3,7 @@
 Each function takes a whole utterance, and gives finite attributes for each of its words.
 """
 
-from collections.abc import Iterator, Sequence
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -13,13 +12,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from fstasr.audio.speaking_rate import mrate
 from fstasr.lm.model import ABSENT, NgramModel
+from fstasr.pronunciation.corpus import stretches
 from fstasr.types import Floats, Ints
 
 MIN_SECONDS = 0.01
 """Nothing is taken to be quicker than this, so that every rate is finite."""
 MIN_LOG10_PROB = -10.0
 """Nothing is taken to be less likely. A word that the model cannot score has this."""
-_MAX_ROUNDING_SECONDS = 1e-4
 
 _folded_ids: WeakKeyDictionary[NgramModel, dict[str, int]] = WeakKeyDictionary()
 
@@ -40,7 +39,7 @@ def timing_attributes(words: Sequence[Timed]) -> list[dict[str, float]]:
     two neighbours, without the time of any pause between them.
     """
     attributes: list[dict[str, float]] = []
-    for stretch in _stretches(words):
+    for stretch in stretches(words):
         rate = _rate(stretch)
         for index, word in enumerate(stretch, len(attributes)):
             attributes.append(
@@ -62,7 +61,7 @@ def signal_rates(
     "rate ratio" is mrate / rate, or 1 with no syllables. "rate difference" is rate - mrate.
     """
     attributes = []
-    for stretch in _stretches(words):
+    for stretch in stretches(words):
         first, last = (max(round(t * sample_rate), 0) for t in (stretch[0].start, stretch[-1].end))
         heard, rate = mrate(samples[first:last], sample_rate), _rate(stretch)
         ratio = heard / rate if rate else 1.0
@@ -101,12 +100,6 @@ def reverse_bigrams(lm: NgramModel, words: Sequence[str]) -> list[float]:
 def _log10_probs(lm: NgramModel, rows: Ints) -> Floats:
     scores = np.where(rows[:, -1] == ABSENT, -np.inf, lm.log10_conditionals(rows))
     return np.maximum(scores, MIN_LOG10_PROB)
-
-
-def _stretches(words: Sequence[Timed]) -> Iterator[Sequence[Timed]]:
-    gaps = (after.start - before.end for before, after in pairwise(words))
-    cuts = [index for index, gap in enumerate(gaps, 1) if gap > _MAX_ROUNDING_SECONDS]
-    return (words[a:b] for a, b in pairwise([0, *cuts, len(words)]) if a < b)
 
 
 def _rate(words: Sequence[Timed]) -> float:

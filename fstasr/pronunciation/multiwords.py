@@ -12,7 +12,7 @@ def multiword_counts(corpus: PhoneCorpus, most: int) -> dict[str, Counter[Phones
     """How the pairs that add most to the mutual information of neighbours were said."""
     singles = Counter(token.word for token in corpus.tokens())
     said: dict[tuple[str, str], Counter[Phones]] = defaultdict(Counter)
-    for stretch in (each for utterance in corpus.utterances for each in utterance.stretches()):
+    for stretch in corpus.stretches():
         for first, second in pairwise(stretch):
             if first.phones and second.phones and JOINER not in first.word + second.word:
                 said[first.word, second.word][*first.surface, JOINER, *second.surface] += 1

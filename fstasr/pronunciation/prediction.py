@@ -7,22 +7,19 @@ from functools import cache
 from fstasr.lexicon import contexts
 from fstasr.lexicon.phonetics import Segment
 from fstasr.pronunciation.corpus import PhoneCorpus, Phones
-from fstasr.pronunciation.phone_trees import phone_rows, tree_of
+from fstasr.pronunciation.phone_trees import phone_samples, tree_of
 from fstasr.pronunciation.variants import Variants, scaled
 
 MIN_PROBABILITY = 0.05
 """Of one phone's outcome."""
 
 
-class Predictor:
+class IsolatedPredictor:
     """A lexicon does not know a word's neighbours, so these trees are grown without them."""
 
     def __init__(self, corpus: PhoneCorpus) -> None:
-        self._phonetics, samples = corpus.phonetics, defaultdict(list)
-        for word in corpus.tokens():
-            rows = phone_rows(corpus.phonetics, [word.baseform])
-            for (phone, row), outcome in zip(rows, word.outcomes, strict=True):
-                samples[phone].append((row, outcome))
+        self._phonetics = corpus.phonetics
+        samples = phone_samples(corpus.phonetics, ([word] for word in corpus.tokens()))
         self._trees = {phone: tree_of(each) for phone, each in samples.items()}
         self._choices = cache(self._find_choices)
 

@@ -30,7 +30,7 @@ _Node: TypeAlias = tuple[int, int, int]
 """A node of the lattice, a word, and how many of its phones are past, or `_ANYTHING`."""
 
 
-class Token(NamedTuple):
+class Observation(NamedTuple):
     word: str
     baseforms: Sequence[Pronunciation]
     surface: Phones
@@ -56,13 +56,14 @@ class Counts(NamedTuple):
         return {rule: count.new for rule, count in self.by_rule.items()}
 
 
-def stretches_of(corpus: PhoneCorpus) -> Iterable[list[Token]]:
-    for utterance in corpus.utterances:
-        for stretch in utterance.stretches():
-            yield [Token(each.word, corpus.lexicon[each.word], each.surface) for each in stretch]
+def stretches_of(corpus: PhoneCorpus) -> Iterable[list[Observation]]:
+    for stretch in corpus.stretches():
+        yield [Observation(each.word, corpus.lexicon[each.word], each.surface) for each in stretch]
 
 
-def count_rules(rules: Rules, stretches: Iterable[Sequence[Token]], phonetics: Phonetics) -> Counts:
+def count_rules(
+    rules: Rules, stretches: Iterable[Sequence[Observation]], phonetics: Phonetics
+) -> Counts:
     """Fit the optional rules to runs of words between pauses.
 
     As few words as possible are set aside. Those still give context, but their sites do not count.

@@ -1,19 +1,21 @@
 """Learning the probabilities of a rule file's optional rules."""
 
 import logging
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 from fstasr.acoustic.model import AcousticModel
 from fstasr.builtin import EN_US
 from fstasr.errors import InputError, printable
 from fstasr.lattice.results import Failure
+from fstasr.lexicon.dictionary import LexiconLike
+from fstasr.pronunciation.columns import in_columns
 from fstasr.pronunciation.corpus import PhoneCorpus
-from fstasr.pronunciation.corpus_file import is_corpus_file
+from fstasr.pronunciation.corpus_file import is_corpus_file, read_corpus_file
 from fstasr.pronunciation.listening import Listener
+from fstasr.pronunciation.options import check_least
 from fstasr.pronunciation.rule_counts import Counts, count_rules, stretches_of
-from fstasr.pronunciation.transcribing import empty_corpus, phone_corpus
+from fstasr.pronunciation.transcribing import empty_corpus
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource
 from fstasr.recognition.transcribed import warn_of_failures
@@ -42,20 +44,20 @@ class LearnedRules:
         self._save(path)
 
     def __repr__(self) -> str:
-        width = max(map(len, ["rule", *(printable(count.name) for count in self.counts)]))
-        lines = [f"{'rule':<{width}}  {'sites':>9}  {'used':>9}  {'old':>6}  {'new':>6}"]
+        rows = [["rule", "sites", "used", "old", "new", ""]]
         for name, sites, used, old, new in self.counts:
-            numbers = f"{sites:>9,.1f}  {used:>9,.1f}  {old:>6g}  {new:>6g}"
-            note = "  fixed" if old in (0, 1) else "" if sites else "  no sites"
-            lines.append(f"{printable(name):<{width}}  {numbers}{note}")
-        return "\n".join(lines)
+            note = "fixed" if old in (0, 1) else "" if sites else "no sites"
+            rows.append(
+                [printable(name), f"{sites:,.1f}", f"{used:,.1f}", f"{old:g}", f"{new:g}", note]
+            )
+        return "\n".join(in_columns(rows, [False, True, True, True, True, False]))
 
 
 def learn_rule_probabilities(
     source: PhoneCorpus | StrPath,
     rules: StrPath,
     *,
-    lexicon: StrPath | Mapping[str, Any] = EN_US,
+    lexicon: LexiconLike = EN_US,
     model: StrPath | AcousticModel = EN_US,
     guess_missing: bool = False,
     letter_trees: TreesSource = None,
@@ -73,25 +75,19 @@ def learn_rule_probabilities(
 
     The other options are those of `phone_corpus`. A `PhoneCorpus` needs none.
     """
-    if alignments < 1:
-        raise InputError(f"the number of alignments is {alignments}", "give 1 or more")
+    check_least(1, alignments=alignments)
     file = RuleFile(rules)
     if not any(0 < rule.probability < 1 for rule in file.rules.rules):
         remedy = "mark those to learn, as in: flap (optional): ..."
         raise InputError("none of its rules is optional", remedy, path=file.rules.files[0])
-    if not isinstance(source, PhoneCorpus) and is_corpus_file(source):
-        source = phone_corpus(
-            source,
-            lexicon=lexicon,
-            model=model,
-            guess_missing=guess_missing,
-            letter_trees=letter_trees,
-        )
     if isinstance(source, PhoneCorpus):
         return _learned(file, _counted(file, source), source)
+    empty = empty_corpus(source, lexicon, model, guess_missing, letter_trees)
+    if is_corpus_file(source):
+        corpus = read_corpus_file(source, empty)
+        return _learned(file, _counted(file, corpus), corpus)
 
-    empty, current = empty_corpus(source, lexicon, model, guess_missing, letter_trees), file.rules
-    listener = Listener(source, empty, Workers(jobs, scheduler, progress))
+    listener, current = Listener(source, empty, Workers(jobs, scheduler, progress)), file.rules
     for number in range(1, alignments + 1):
         corpus = listener.aligned(f"aligning with the rules, {number} of {alignments}", current)
         counts = _counted(file, corpus)

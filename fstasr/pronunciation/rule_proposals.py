@@ -17,9 +17,10 @@ from fstasr.lexicon.dictionary import Pronunciation
 from fstasr.lexicon.phonetics import Phonetics
 from fstasr.output import atomic_write
 from fstasr.pronunciation.corpus import PhoneCorpus, SpokenWord
+from fstasr.pronunciation.options import check_least, check_share
 from fstasr.pronunciation.phone_trees import MIN_PROBABILITY, phone_rows, phone_samples
 from fstasr.pronunciation.rule_contexts import Change, changes_of, site_of
-from fstasr.pronunciation.rule_counts import Counts, RuleCount, Token, count_rules
+from fstasr.pronunciation.rule_counts import Counts, Observation, RuleCount, count_rules
 from fstasr.pronunciation.rule_notation import Notation, comment
 from fstasr.pronunciation.rule_probabilities import LearnedRules
 from fstasr.rules.files import read_rules
@@ -57,9 +58,7 @@ def propose_rules(
         min_probability: How likely it must be at its sites.
     """
     check_limits(max_rules, min_count, min_probability)
-    samples = defaultdict(list)
-    for phone, row, outcome in phone_samples(corpus):
-        samples[phone].append((row, outcome))
+    samples = phone_samples(corpus.phonetics, corpus.stretches())
     length = Notation(corpus.phonetics).length
     find = partial(changes_of, length=length, min_count=min_count, min_probability=min_probability)
     found = [c for phone in sorted(samples) for c in find(phone, samples[phone], corpus.phonetics)]
@@ -79,24 +78,21 @@ def propose_rules(
 
 
 def check_limits(max_rules: int, min_count: int, min_probability: float) -> None:
-    if min(max_rules, min_count) < 1:
-        cause = f"the most rules are {max_rules}, and the least count is {min_count}"
-        raise InputError(cause, "give 1 or more for each")
-    if not 0 <= min_probability <= 1:
-        raise InputError(f"the least probability is {min_probability}", "give one from 0 to 1")
+    check_least(1, max_rules=max_rules, min_count=min_count)
+    check_share(min_probability=min_probability)
 
 
 def _explained(
     corpus: PhoneCorpus, changes: Sequence[Change]
-) -> tuple[list[list[Token]], dict[Change, list[_Use]]]:
+) -> tuple[list[list[Observation]], dict[Change, list[_Use]]]:
     """The speech with only these changes, so that others cost a word none of its evidence; and
     where each is heard."""
     makers = defaultdict(list)
     for change in changes:
         makers[change.phone, change.outcome].append(change)
-    stretches: list[list[Token]] = []
+    stretches: list[list[Observation]] = []
     uses = defaultdict(list)
-    for stretch in (each for utterance in corpus.utterances for each in utterance.stretches()):
+    for stretch in corpus.stretches():
         rows = phone_rows(corpus.phonetics, [word.baseform for word in stretch])
         stretches.append([])
         for number, word in enumerate(stretch):
@@ -106,12 +102,14 @@ def _explained(
                 surface += outcome.split() if made else [phone]
                 for change in made:
                     uses[change].append(_Use(stretch, number, place))
-            stretches[-1].append(Token(word.word, [Pronunciation(word.baseform)], tuple(surface)))
+            stretches[-1].append(
+                Observation(word.word, [Pronunciation(word.baseform)], tuple(surface))
+            )
     return stretches, uses
 
 
 def _fitted(
-    changes: Sequence[Change], stretches: list[list[Token]], phonetics: Phonetics
+    changes: Sequence[Change], stretches: list[list[Observation]], phonetics: Phonetics
 ) -> Counts:
     notation, lines = Notation(phonetics), []
     for change in changes:

@@ -1,29 +1,33 @@
 """From recordings and their words to the phones that were said (Fosler-Lussier 1999, 5.2, 5.3)."""
 
+import logging
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from os import PathLike
-from typing import Any
+from collections.abc import Sequence
 
 from fstasr.acoustic.model import AcousticModel, load_model
 from fstasr.builtin import EN_US
-from fstasr.errors import InputError
+from fstasr.errors import quote, quote_some
 from fstasr.lattice.results import Word
-from fstasr.lexicon.dictionary import Lexicon, read_lexicon
+from fstasr.lexicon.dictionary import LexiconLike, as_lexicon
+from fstasr.lexicon.matching import match_phone
+from fstasr.lexicon.multiwords import joined_entries, without_joiners
 from fstasr.lexicon.phonetics import Phonetics
+from fstasr.lexicon.syllables import BREAKS
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.corpus_file import is_corpus_file, read_corpus_file, words_in
+from fstasr.pronunciation.dynamic_trees import learn_trees
 from fstasr.pronunciation.listening import Listener
+from fstasr.pronunciation.options import check_least
 from fstasr.pronunciation.phone_recognition import phone_recognizer, speech_phones
-from fstasr.pronunciation.phone_trees import learn_phone_trees
+from fstasr.pronunciation.scores import whole_scores
 from fstasr.recognition.aligner import Aligner
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource, with_guesses
-from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.transcribed import missing_words, warn_of_failures
 from fstasr.recognition.utterances import Recording, Scores
 from fstasr.types import StrPath
+
+logger = logging.getLogger(__name__)
 
 MAX_SECONDS = 120.0
 """Of one utterance, whose scores are all held at once."""
@@ -34,7 +38,7 @@ MIN_PROBABILITY = 0.05
 def phone_corpus(
     source: StrPath,
     *,
-    lexicon: StrPath | Mapping[str, Any] = EN_US,
+    lexicon: LexiconLike = EN_US,
     model: StrPath | AcousticModel = EN_US,
     guess_missing: bool = False,
     letter_trees: TreesSource = None,
@@ -57,16 +61,17 @@ def phone_corpus(
         scheduler: The address of a Dask scheduler, to work on its workers.
         progress: Show it on standard error.
     """
-    if passes < 0:
-        raise InputError(f"the number of passes is {passes}", "give 0 or more")
+    check_least(0, passes=passes)
+    has_phones = is_corpus_file(source)  # first, so that a wrong path is refused at once
     empty = empty_corpus(source, lexicon, model, guess_missing, letter_trees)
-    if is_corpus_file(source):
-        return replace(read_corpus_file(source, empty.lexicon, empty.phonetics), model=empty.model)
+    _warn_of_unknown_phones(empty)
+    if has_phones:
+        return read_corpus_file(source, empty)
 
     listener = Listener(source, empty, Workers(jobs, scheduler, progress))
     corpus = listener.listened("recognising phones", _Free(listener, empty.phonetics))
     for number in range(1, passes + 1):
-        trees = learn_phone_trees(corpus, min_probability=MIN_PROBABILITY)
+        trees = learn_trees(corpus, min_probability=MIN_PROBABILITY)
         corpus = listener.aligned(f"choosing among the trees' variants, pass {number}", trees)
     warn_of_failures(corpus.failures)
     return corpus
@@ -74,19 +79,33 @@ def phone_corpus(
 
 def empty_corpus(
     source: StrPath,
-    lexicon: StrPath | Mapping[str, Any],
+    lexicon: LexiconLike,
     model: StrPath | AcousticModel,
     guess_missing: bool,
     letter_trees: TreesSource,
 ) -> PhoneCorpus:
     """With the lexicon and model that these arguments of `phone_corpus` come to."""
-    if not isinstance(lexicon, Lexicon):
-        lexicon = read_lexicon(lexicon) if isinstance(lexicon, str | PathLike) else Lexicon(lexicon)
+    lexicon = as_lexicon(lexicon)
+    multiwords, lexicon = joined_entries(lexicon), without_joiners(lexicon)
     if guess_missing or letter_trees is not None:
         words = words_in(source) if is_corpus_file(source) else missing_words(source, lexicon)
         lexicon, _ = with_guesses(lexicon, map(str.lower, words), letter_trees)
     model = model if isinstance(model, AcousticModel) else load_model(model)
-    return PhoneCorpus((), lexicon, Phonetics(speech_phones(model.hmms())), model=model)
+    phonetics = Phonetics(speech_phones(model.hmms()))
+    return PhoneCorpus((), lexicon, phonetics, model=model, multiwords=multiwords)
+
+
+def _warn_of_unknown_phones(empty: PhoneCorpus) -> None:
+    """It is no error, since a graph needs only the phones of its own words."""
+    assert empty.model is not None
+    hmms = empty.model.hmms()
+    known = hmms.plain(hmms.phones)
+    users = {p: word for word, each in empty.lexicon.items() for s in each for p in s.phones}
+    if unknown := [p for p in users if p not in BREAKS and match_phone(p, known) is None]:
+        logger.warning(
+            f"the acoustic model has no phone {quote_some(unknown)}, as in "
+            f"{quote(users[unknown[0]])}, so such words cannot be recognised"
+        )
 
 
 class _Free:
@@ -105,12 +124,7 @@ class _Free:
         if isinstance(utterance, Scores):
             scores = utterance.read()
         else:
-            samples = utterance.read(sample_rate=self._model.sample_rate).samples
-            if len(samples) > MAX_SECONDS * self._model.sample_rate:
-                cause = f"it lasts more than {MAX_SECONDS:.0f} s"
-                raise InputError(cause, "cut it at pauses, which fstasr align can find")
-            with one_blas_thread:
-                scores = self._model.log_likelihoods(self._model.features(samples))
+            scores = whole_scores(utterance, self._model, max_seconds=MAX_SECONDS)
         aligned = self._aligner.align_scores(scores, text).words
         heard = [word.phones[0] for word in self._recognizer.decode_scores(scores).words]
         return self._matcher.divided(aligned, heard)

@@ -9,9 +9,11 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from fstasr.errors import BudgetError, InputError, printable, quote, quote_some, suggestion
-from fstasr.estimation.forest import Trees, load_trees
+from fstasr.estimation.forest import Trees, as_trees
 from fstasr.estimation.trees import Question, Tree
 from fstasr.fst import drawing
+from fstasr.pronunciation.columns import in_columns
+from fstasr.pronunciation.options import check_least
 from fstasr.textfile import clean
 from fstasr.types import StrPath
 
@@ -94,11 +96,9 @@ def show_trees(
     A tree is cut at `max_depth` questions, and to the `max_leaves` leaves that come of asking
     first where most samples are.
     """
-    if max_leaves < 1:
-        raise InputError(f"the most leaves are {max_leaves}", "give 1 or more")
-    if max_depth is not None and max_depth < 0:
-        raise InputError(f"the depth is {max_depth}", "give 0 or more")
-    trees = trees if isinstance(trees, Trees) else load_trees(trees)
+    check_least(1, max_leaves=max_leaves)
+    check_least(0, max_depth=max_depth)
+    trees = as_trees(trees)
     words = _OF_LETTERS if trees.unit == "letter" else _OF_SOUNDS
     return TreeView(
         {
@@ -111,15 +111,16 @@ def show_trees(
 def summary(trees: Trees, *names: str) -> Iterator[str]:
     """A line for each tree, and then how often each attribute is asked about."""
     chosen = {_shown(name): trees[name] for name in _chosen(trees, names)}
-    width = max(map(len, [trees.unit, *chosen]))
-    yield f"{trees.unit:<{width}}    samples  outcomes  leaves  first question"
+    rows = [[trees.unit, "samples", "outcomes", "leaves", "first question"]]
     for name, tree in chosen.items():
-        sizes = f"{tree.counts[0].sum():>9,.0f}  {len(tree.outcomes):>8,}  {_leaves(tree)[0]:>6,}"
-        first = tree.questions[0]
-        yield f"{name:<{width}}  {sizes}  {printable(first.attribute) if first else ''}".rstrip()
+        sizes = tree.counts[0].sum(), len(tree.outcomes), _leaves(tree)[0]
+        first = printable(question.attribute) if (question := tree.questions[0]) else ""
+        rows.append([name, *(f"{size:,.0f}" for size in sizes), first])
+    yield from in_columns(rows, [False, True, True, True, False])
     asked = Counter(q.attribute for tree in chosen.values() for q in tree.questions if q)
-    yield from ["", "questions  about"] if asked else []
-    yield from (f"{count:>9,}  {printable(name)}" for name, count in asked.most_common())
+    if rows := [[f"{count:,}", printable(name)] for name, count in asked.most_common()]:
+        yield ""
+        yield from in_columns([["questions", "about"], *rows], [True, False])
 
 
 def _chosen(trees: Trees, names: tuple[str, ...]) -> list[str]:

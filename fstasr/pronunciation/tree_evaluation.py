@@ -8,9 +8,10 @@ from fstasr.errors import InputError
 from fstasr.estimation.forest import Trees
 from fstasr.lm.files import as_model
 from fstasr.lm.model import NgramModel
+from fstasr.pronunciation.columns import in_columns
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.dynamic_features import check_lm, examples
-from fstasr.pronunciation.dynamic_variants import asked_by, spoken_unit
+from fstasr.pronunciation.dynamic_variants import spoken_unit
 from fstasr.types import StrPath
 
 PRUNED_AT = 0.1
@@ -50,26 +51,24 @@ class TreeEvaluation:
     """With outcomes below 0.1 dropped, and the rest scaled to sum to 1."""
 
     def __str__(self) -> str:
-        lines = [
-            f"{self.modelled:.1%} of {self.tokens:,} {self.unit}s have a tree",
-            f"{'':<18}log2 prob  coverage  perplexity  efficiency",
-        ]
+        rows = [["", "log2 prob", "coverage", "perplexity", "efficiency"]]
         for name, score in ("unpruned", self.unpruned), ("pruned", self.pruned):
             baseline = score.baseline_log2_prob
             for label, log2_prob, coverage, last in (
                 ("roots", baseline, score.baseline_coverage, ""),
-                ("trees", score.log2_prob, score.coverage, f"{score.efficiency:z12.1%}"),
+                ("trees", score.log2_prob, score.coverage, f"{score.efficiency:z.1%}"),
             ):
-                figures = f"{log2_prob:z9.3f}{coverage:10.1%}{2**-log2_prob:12.3f}"
-                lines.append(f"{f'{label}, {name}':<18}{figures}{last}")
-        return "\n".join(lines)
+                figures = f"{log2_prob:z.3f}", f"{coverage:.1%}", f"{2**-log2_prob:.3f}"
+                rows.append([f"{label}, {name}", *figures, last])
+        heading = f"{self.modelled:.1%} of {self.tokens:,} {self.unit}s have a tree"
+        return "\n".join([heading, *in_columns(rows, [False, True, True, True, True])])
 
 
 def evaluate_trees(
     trees: Trees, corpus: PhoneCorpus, *, lm: NgramModel | StrPath | None = None
 ) -> TreeEvaluation:
     """Score the outcomes in held-out speech. `lm` is for trees that ask about predictability."""
-    unit, asked = spoken_unit(trees), asked_by(trees)
+    unit, asked = spoken_unit(trees), trees.attributes
     check_lm(asked, lm, "--lm")
     counts: Counter[tuple[str, int, str]] = Counter()
     tokens = 0

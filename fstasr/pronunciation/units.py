@@ -5,7 +5,7 @@ outside the word, overridden by what lies beside the piece within it.
 """
 
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache
 from typing import Literal, NamedTuple, TypeAlias
 
 from fstasr.estimation.trees import Value
@@ -50,10 +50,6 @@ class Units:
         self.pieces, self.edges = cache(self._pieces), cache(self._edges)
         self._left, self._right = cache(self._find_left), cache(self._find_right)
         self._syllables = cache(self._find_syllables)
-
-    def listed(self, word: str) -> str | None:
-        """A word as the lexicon spells it, which may be in another case."""
-        return word if word in self.lexicon else self._in_any_case.get(word.casefold())
 
     def surroundings(self, previous: Neighbour, word: str, following: Neighbour) -> Attributes:
         return {
@@ -117,7 +113,3 @@ class Units:
     def _find_syllables(self, word: str) -> WordSyllables:
         baseforms = [pronunciation.phones for pronunciation in self.lexicon[word]]
         return word_syllables(baseforms, self.phonetics, self.matcher)
-
-    @cached_property
-    def _in_any_case(self) -> dict[str, str]:
-        return {word.casefold(): word for word in self.lexicon}

@@ -14,6 +14,7 @@ from fstasr.lm.model import NgramModel
 from fstasr.pronunciation import variation_pages
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.matching import Matcher
+from fstasr.pronunciation.options import check_least
 from fstasr.pronunciation.variation_statistics import (
     SIGNIFICANCE,
     Forms,
@@ -27,7 +28,7 @@ from fstasr.pronunciation.variation_statistics import (
     proportions_test,
     shares,
 )
-from fstasr.pronunciation.variation_tokens import FACTORS, Token, pieces, word_tokens
+from fstasr.pronunciation.variation_tokens import FACTORS, Saying, pieces, word_tokens
 from fstasr.types import StrPath
 
 MIN_COUNT = 20
@@ -75,8 +76,7 @@ def variation_report(
         min_count: The tokens that a word or syllable needs for its forms to be studied. It needs
             twice as many to be split in two.
     """
-    if min_count < 1:
-        raise InputError(f"the least count is {min_count}", "give 1 or more")
+    check_least(1, min_count=min_count)
     if next(corpus.tokens(), None) is None:
         raise InputError("the corpus has no words", "give one from phone_corpus")
     heard: Any = hypotheses
@@ -124,7 +124,7 @@ def _most_varied(kind: str, forms: Forms) -> list[Row]:
     return sorted(rows, key=lambda row: -row["entropy"])
 
 
-def _changes(phones: Sequence[Token]) -> list[Row]:
+def _changes(phones: Sequence[Saying]) -> list[Row]:
     places = Counter((token.unit, token.segments[0].part) for token in phones)
     changed = (token for token in phones if not token.is_canonical)
     groups = grouped(changed, lambda token: (token.unit, token.segments[0].part, token.form))
@@ -141,7 +141,7 @@ def _changes(phones: Sequence[Token]) -> list[Row]:
     ]
 
 
-def _parts(phones: Sequence[Token], pairs: Counter[str]) -> list[Row]:
+def _parts(phones: Sequence[Saying], pairs: Counter[str]) -> list[Row]:
     groups = grouped(phones, lambda token: token.segments[0].part)
     return [
         {"part": part, **_kept(groups[part]), "minimal pairs": pairs[part]}
@@ -150,7 +150,7 @@ def _parts(phones: Sequence[Token], pairs: Counter[str]) -> list[Row]:
     ]
 
 
-def _by_stress(phones: Sequence[Token]) -> list[Row]:
+def _by_stress(phones: Sequence[Saying]) -> list[Row]:
     groups = grouped(phones, lambda token: (token.segments[0].stress, token.segments[0].part))
     return [
         {"stress": stress, "part": part, **_kept(groups[stress, part])}
@@ -160,20 +160,20 @@ def _by_stress(phones: Sequence[Token]) -> list[Row]:
     ]
 
 
-def _shapes(syllables: Sequence[Token], min_count: int) -> list[Row]:
-    def shape(token: Token) -> str:
+def _shapes(syllables: Sequence[Saying], min_count: int) -> list[Row]:
+    def shape(token: Saying) -> str:
         return "".join("V" if segment.part == "nucleus" else "C" for segment in token.segments)
 
     groups = sorted(grouped(syllables, shape).items(), key=lambda group: (-len(group[1]), group[0]))
     return [{"shape": name, **_kept(each)} for name, each in groups if len(each) >= min_count]
 
 
-def _kept(tokens: Sequence[Token]) -> Row:
+def _kept(tokens: Sequence[Saying]) -> Row:
     canonical = mean(token.is_canonical for token in tokens)
     return {"tokens": len(tokens), "canonical": canonical, **phone_rates(tokens)}
 
 
-def _bin(factor: str, tokens: Sequence[Token]) -> Row:
+def _bin(factor: str, tokens: Sequence[Saying]) -> Row:
     values = [token.factors[factor] for token in tokens]
     return {"factor": factor, "from": min(values), "median": median(values), "to": max(values)}
 
@@ -205,7 +205,7 @@ def _splits(tests: Sequence[Row]) -> list[Row]:
     return rows
 
 
-def _errors_by_pronunciation(words: Sequence[Token]) -> list[Row]:
+def _errors_by_pronunciation(words: Sequence[Saying]) -> list[Row]:
     groups = grouped(words, lambda token: "canonical" if token.is_canonical else "other")
     return [
         {"pronunciation": name, **row}
@@ -214,7 +214,7 @@ def _errors_by_pronunciation(words: Sequence[Token]) -> list[Row]:
     ]
 
 
-def _errors(words: Sequence[Token]) -> Iterator[Row]:
+def _errors(words: Sequence[Saying]) -> Iterator[Row]:
     """One row, unless none of the words has a hypothesis."""
     if verdicts := [word.verdict for word in words if word.verdict]:
         rates = {name: verdicts.count(kind) / len(verdicts) for name, kind in _VERDICTS.items()}

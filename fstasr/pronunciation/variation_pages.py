@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 from fstasr.errors import InputError, printable
 from fstasr.output import atomic_write
+from fstasr.pronunciation.columns import in_columns
+from fstasr.pronunciation.options import check_least
 from fstasr.pronunciation.variation_plots import NOTHING, Tables, plotted
 from fstasr.recognition.picture import SUFFIXES, check_picture_path
 from fstasr.types import StrPath
@@ -71,16 +73,10 @@ class _Section(NamedTuple):
 
 
 def text(tables: Tables, top: int) -> str:
-    from rich.cells import cell_len
-
     blocks = [fill(CAUTION, _WIDTH)]
     for title, note, cells, is_number in _sections(tables, top):
-        widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
         lines = [title, "-" * len(title), *filter(None, [fill(note, _WIDTH)])]
-        for row in cells:
-            gaps = [" " * (width - cell_len(cell)) for cell, width in zip(row, widths, strict=True)]
-            padded = zip(row, gaps, is_number, strict=True)
-            lines.append("  ".join(g + c if right else c + g for c, g, right in padded).rstrip())
+        lines += in_columns(cells, is_number)
         blocks.append("\n".join(lines))
     return "\n\n".join(blocks)
 
@@ -120,8 +116,7 @@ def _page(tables: Tables, top: int) -> str:
 
 
 def _sections(tables: Tables, top: int) -> Iterator[_Section]:
-    if top < 0:
-        raise InputError(f"the number of rows is {top}", "give 0 or more")
+    check_least(0, top=top)
     for name, rows in tables.items():
         title, note = _HEADINGS[name]
         if shown := rows[:top] if name in _RANKINGS else rows:

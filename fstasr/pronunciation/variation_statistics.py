@@ -10,7 +10,7 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 
 from fstasr.pronunciation.corpus import Phones
-from fstasr.pronunciation.variation_tokens import Token
+from fstasr.pronunciation.variation_tokens import Saying
 
 Row: TypeAlias = dict[str, Any]
 Key = TypeVar("Key")
@@ -22,7 +22,7 @@ SIGNIFICANCE = 0.05
 class Forms:
     """How each unit was said, for the units that have `min_count` tokens."""
 
-    def __init__(self, tokens: Iterable[Token], min_count: int) -> None:
+    def __init__(self, tokens: Iterable[Saying], min_count: int) -> None:
         units = grouped(tokens, lambda token: token.unit)
         self.tokens = {unit: each for unit, each in units.items() if len(each) >= min_count}
         self._shares = {unit: shares(t.form for t in each) for unit, each in self.tokens.items()}
@@ -31,10 +31,10 @@ class Forms:
         """The share of each form, commonest first."""
         return self._shares[unit]
 
-    def is_commonest(self, token: Token) -> bool:
+    def is_commonest(self, token: Saying) -> bool:
         return token.form == next(iter(self._shares[token.unit]))
 
-    def measured(self, tokens: Sequence[Token]) -> Row:
+    def measured(self, tokens: Sequence[Saying]) -> Row:
         """All the measures of some of the tokens.
 
         The entropy is the mean of -log2 P(form | unit), with P from all tokens. P from these alone
@@ -51,7 +51,7 @@ class Forms:
         }
 
 
-def phone_rates(tokens: Iterable[Token]) -> Row:
+def phone_rates(tokens: Iterable[Saying]) -> Row:
     """The phones deleted, substituted and inserted, for each phone of the baseforms."""
     pairs = [
         (segment.phone, outcome.split())
@@ -65,19 +65,19 @@ def phone_rates(tokens: Iterable[Token]) -> Row:
     }
 
 
-def binned(tokens: Iterable[Token], factor: str) -> list[list[Token]]:
+def binned(tokens: Iterable[Saying], factor: str) -> list[list[Saying]]:
     """Up to `BINS` groups of about equal size, from low values to high. Ties stay together."""
     if not (known := [token for token in tokens if factor in token.factors]):
         return []
     values = np.array([token.factors[factor] for token in known]).round(9)
     edges = np.quantile(values, np.arange(1, BINS) / BINS, method="higher")
-    bins: list[list[Token]] = [[] for _ in range(BINS)]
+    bins: list[list[Saying]] = [[] for _ in range(BINS)]
     for token, index in zip(known, edges.searchsorted(values, "right").tolist(), strict=True):
         bins[index].append(token)
     return [each for each in bins if each]
 
 
-def halves(tokens: Iterable[Token], factor: str) -> tuple[list[Token], list[Token]]:
+def halves(tokens: Iterable[Saying], factor: str) -> tuple[list[Saying], list[Saying]]:
     """The tokens below the median and those above. Those at it join the smaller side."""
     known = [token for token in tokens if factor in token.factors]
     middle = median([round(token.factors[factor], 9) for token in known] or [0.0])
@@ -94,7 +94,7 @@ def proportions_test(first: Sequence[bool], second: Sequence[bool]) -> tuple[flo
     return z, math.erfc(abs(z) / math.sqrt(2))
 
 
-def minimal_pairs(words: Iterable[Token]) -> Counter[str]:
+def minimal_pairs(words: Iterable[Saying]) -> Counter[str]:
     """The pairs of baseforms that differ in one phone, by the part of a syllable that it is.
 
     Forms of one word are no pair, and nor are those where the two phones are different parts.
@@ -112,8 +112,8 @@ def minimal_pairs(words: Iterable[Token]) -> Counter[str]:
     return pairs
 
 
-def grouped(tokens: Iterable[Token], key: Callable[[Token], Key]) -> dict[Key, list[Token]]:
-    groups: dict[Key, list[Token]] = {}
+def grouped(tokens: Iterable[Saying], key: Callable[[Saying], Key]) -> dict[Key, list[Saying]]:
+    groups: dict[Key, list[Saying]] = {}
     for token in tokens:
         groups.setdefault(key(token), []).append(token)
     return groups

@@ -19,8 +19,8 @@ logger = logging.getLogger(__name__)
 FACTORS = "rate", "relative rate", "unigram", "trigram", "reverse bigram"
 
 
-class Token(NamedTuple):
-    """One saying of a word, a syllable or a phone."""
+class Saying(NamedTuple):
+    """One token of a word, a syllable or a phone."""
 
     unit: str
     syllables: tuple[tuple[Segment, ...], ...]
@@ -50,7 +50,7 @@ class Token(NamedTuple):
 
 def word_tokens(
     corpus: PhoneCorpus, lm: NgramModel | None, hypotheses: Mapping[str, str] | None
-) -> list[Token]:
+) -> list[Saying]:
     if hypotheses is not None:
         _check_ids([utterance.id for utterance in corpus.utterances], hypotheses)
     tokens = []
@@ -60,7 +60,7 @@ def word_tokens(
         factors = _factors(utterance, list(map(len, syllables)), lm)
         verdicts = _verdicts(utterance, hypotheses or {})
         tokens += [
-            Token(
+            Saying(
                 w.word, syllables[n], w.outcomes, w.distance, w.word, speaker, factors[n], verdict
             )
             for n, (w, verdict) in enumerate(zip(utterance.words, verdicts, strict=True))
@@ -73,7 +73,7 @@ def word_tokens(
     return _with_relative_rates(tokens)
 
 
-def pieces(words: Sequence[Token], matcher: Matcher, *, of_phones: bool) -> Iterator[Token]:
+def pieces(words: Sequence[Saying], matcher: Matcher, *, of_phones: bool) -> Iterator[Saying]:
     """The tokens of the words' syllables, or of their phones. Each is named by its baseform."""
     for word in words:
         outcomes = iter(word.outcomes)
@@ -103,7 +103,7 @@ def _factors(
     return factors
 
 
-def _with_relative_rates(tokens: Sequence[Token]) -> list[Token]:
+def _with_relative_rates(tokens: Sequence[Saying]) -> list[Saying]:
     """The rate over the speaker's median, which tells speaking fast from being a fast speaker."""
     rates: dict[str, list[float]] = {}
     for token in tokens:

@@ -37,10 +37,9 @@ class TreeRules(Drawable):
         if trees.unit != "phone":
             cause = f"these are {trees.unit} trees, and only phone trees go into a graph"
             raise InputError(cause, "use them in a later pass, with lattice rescore", path=path)
-        self.trees, self.phonetics = trees, Phonetics(trees.settings.get("phones", ()))
+        self.trees, self.phonetics = trees, Phonetics(trees.phones)
         self.files = () if path is None else (Path(path),)
-        self._asked = frozenset().union(*(tree.attributes for tree in trees.values()))
-        if others := sorted(self._asked - contexts.attribute_names(self.phonetics)):
+        if others := sorted(trees.attributes - contexts.attribute_names(self.phonetics)):
             cause = f"these trees ask about {quote_some(others)}, which a graph does not know"
             raise InputError(cause, "use them in a later pass, with lattice rescore", path=path)
 
@@ -72,7 +71,7 @@ class TreeRules(Drawable):
         """R, from `# word # word #` in the symbols of `underlying` to surface phones and `#`."""
         symbols = [s for s in dict.fromkeys(alphabet) if s not in ("", WORD)] or self.alphabet()
         builder = _Builder(
-            self, list(map(self._segment, symbols)), contexts.SAID_BEFORE in self._asked
+            self, list(map(self._segment, symbols)), contexts.SAID_BEFORE in self.trees.attributes
         )
         return Transducer(builder.build(max_arcs), ("", WORD, *symbols), tuple(builder.outputs))
 
@@ -82,15 +81,6 @@ class TreeRules(Drawable):
             if any(phone in outcome.split() for outcome in tree.outcomes):
                 return f"tree {name}", next(iter(self.files), None), None
         return None
-
-    def costs(self, phone: str, leaf: int) -> dict[str, float]:
-        """The outcomes that a leaf keeps, after the pruning and scaling in the settings."""
-        settings = self.trees.settings
-        kept = self.trees[phone].distribution(
-            leaf, min_probability=settings.get("min_probability", 0)
-        )
-        top = max(kept.values()) if settings.get("scale") == "max" else 1.0
-        return {outcome: math.log(top / probability) for outcome, probability in kept.items()}
 
     def _quick_to_draw(self) -> bool:
         return False
@@ -128,7 +118,7 @@ class _Builder:
         self._sources: list[int] = []
         self._links: list[tuple[int, int, float, int]] = []  # the arcs that read no phone
         self._leaving, self._choices = cache(self._find_leaving), cache(self._find_choices)
-        self._leaf_costs = cache(rules.costs)
+        self._leaf_costs = cache(rules.trees.costs)
 
     def build(self, max_arcs: int) -> ArrayFst:
         count, start = len(self._segments), self._numbers.setdefault("start", 0)
@@ -150,7 +140,7 @@ class _Builder:
                 )
             if (total := total + len(arcs)) > max_arcs:
                 cause = f"the trees' transducer has more than {max_arcs:,} arcs"
-                raise BudgetError(cause, "raise their least probability, or --max-arcs")
+                raise BudgetError(cause, "raise their --min-probability, or --max-arcs")
         finals = np.full(len(self._numbers), np.inf)
         finals[list(final_costs)] = list(final_costs.values())
         arcs = np.concatenate([*parts, np.array(self._links, ARC)])

@@ -37,14 +37,23 @@ def test_learning_reports_errors_and_its_trees_are_the_default_ones(run, lexicon
     status, out, _ = run("learn", "g2p", lexicon, "-o", tmp_path / "t")
     assert status == 0
     assert f"{fstasr.evaluate_letter_trees(lexicon).word_error:.1f}% word error" in out
-    named = run("guess", "kitchin", "-n", 3, "blorp", "--trees", tmp_path / "t")
+    named = run("guess", "kitchin", "-n", 3, "blorp", "--letter-trees", tmp_path / "t")
     assert named[1] == run("guess", "kitchin", "blorp", "-n", 3, "--lexicon", lexicon)[1] != ""
 
 
 @pytest.mark.parametrize("options", [(), ("-n", 4)])
 def test_guesses_are_a_lexicon_with_the_least_sure_first(run, write, lexicon, trees, options):
     words = write("words.txt", "\ufeffbat\r\nThe  Eaucheaux\r\n")
-    arguments = "guess", "--file", words, "--lexicon", lexicon, "--trees", trees, "--only-missing"
+    arguments = (
+        "guess",
+        "--file",
+        words,
+        "--lexicon",
+        lexicon,
+        "--letter-trees",
+        trees,
+        "--only-missing",
+    )
     printed = fstasr.read_lexicon(write("printed", run(*arguments, *options)[1]))
     run(*arguments, *options, "-o", words)
     assert fstasr.read_lexicon(words) == printed
@@ -57,10 +66,13 @@ def test_guesses_are_a_lexicon_with_the_least_sure_first(run, write, lexicon, tr
     [
         ("guess", "nothing to guess"),
         ("guess a -n 0", "nbest is 0"),
-        ("guess 4x мир --trees {trees}", 'for "4"; write it out'),
-        ("guess a --trees {lexicon}", "not an fstasr trees"),
-        ("guess a --trees {trees} --lexicon {lexicon} --recordings none.wav", "none.wav: no such"),
-        ("learn g2p {lexicon} --held-out 1", "share is 1"),
+        ("guess 4x мир --letter-trees {trees}", 'for "4"; write it out'),
+        ("guess a --letter-trees {lexicon}", "not an fstasr trees"),
+        (
+            "guess a --letter-trees {trees} --lexicon {lexicon} --recordings none.wav",
+            "none.wav: no such",
+        ),
+        ("learn g2p {lexicon} --held-out 1", "held-out is 1"),
         ("learn g2p {lexicon} --seed -1", "seed is -1"),
         ("learn g2p {lexicon} --held-out 0.00001", "too few words"),
         ("learn g2p --held-out 0", "nothing to do"),
@@ -180,7 +192,7 @@ def test_recordings_overrule_the_trees(write, lexicon, caplog):
     """By these trees ch is mostly SH, and the speaker says CH."""
     spoken = {"k": "K", "i": "IH", "t": "T", "n": "N", "kitin": "K IH T IH N"}
     spoken |= {"c": ["SH", "CH"], "C": "SH", "cc": "SH SH", "q": ["CH", "SH", "M"]}
-    options = {"trees": fstasr.learn_letter_trees(spoken), "lexicon": lexicon, "nbest": 2}
+    options = {"letter_trees": fstasr.learn_letter_trees(spoken), "lexicon": lexicon, "nbest": 2}
     before = fstasr.guess_pronunciations("kicin", **options)["kicin"]
     assert [" ".join(each.phones) for each in before] == ["K IH SH IH N", KITCHIN]
 
@@ -193,7 +205,7 @@ def test_recordings_overrule_the_trees(write, lexicon, caplog):
     assert [each.phones for each in after["kicin"]] == [each.phones for each in before[::-1]]
     assert after["kicin"][0].probability == pytest.approx((2 + before[1].probability / 2) / 2.5)
     assert 'letters alone: "cic"' in caplog.text
-    assert '"c" is left out' in caplog.text
+    assert "c is left out" in caplog.text
 
     assert list(fstasr.guess_pronunciations(recordings=manifest, **options)) == ["Kicin"]
     text = TEXT.replace("kitchin", "kicin")

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fstasr
+from fstasr.acoustic.spans import Chains
 from fstasr.errors import InputError
 from fstasr.estimation.forest import Trees
 from fstasr.estimation.growing import grow_tree
@@ -21,7 +22,6 @@ from fstasr.pronunciation.dynamic_features import attribute_names, examples
 from fstasr.pronunciation.dynamic_rescorer import UNLISTED_COST
 from fstasr.pronunciation.dynamic_source import TreeSource
 from fstasr.pronunciation.matching import Matcher
-from fstasr.acoustic.spans import Chains
 from tests import toys
 from tests.rescore.cases import all_paths
 

@@ -9,7 +9,6 @@ from fstasr.errors import InputError
 from fstasr.lattice.results import Result, Word
 from fstasr.pronunciation.dynamic_source import TreeSource
 from fstasr.pronunciation.dynamic_trees import learn_trees
-from fstasr.pronunciation.phone_trees import learn_phone_trees
 from fstasr.pronunciation.tree_evaluation import TreeScore, evaluate_trees
 from fstasr.rules.tree_rules import TreeRules
 
@@ -71,12 +70,9 @@ def noisy(count):
 
 
 @pytest.mark.parametrize("coupled", [False, True])
-def test_by_default_they_are_the_trees_of_a_graph(corpus_of, variants, tmp_path, coupled):
+def test_by_default_they_are_the_trees_of_a_graph(corpus_of, variants, coupled):
     corpus = corpus_of(noisy(100))
     trees = learn_trees(corpus, coupled=coupled)
-    trees.save(tmp_path / "a")
-    learn_phone_trees(corpus, coupled=coupled).save(tmp_path / "b")
-    assert (tmp_path / "a").read_bytes() == (tmp_path / "b").read_bytes()
     assert any("previous outcome" in tree.attributes for tree in trees.values()) == coupled
 
     rules, words, expected = TreeRules(trees), ["them", "doom", "go"], {}
@@ -84,6 +80,36 @@ def test_by_default_they_are_the_trees_of_a_graph(corpus_of, variants, tmp_path,
     for path in rules.transducer(symbols).apply(symbols, n=1000):
         expected.setdefault(" ".join(p for p in path.output if p != "#"), math.exp(-path.cost))
     assert variants(trees, " ".join(words)) == pytest.approx(expected, rel=1e-4)
+
+
+def test_unpruned_paths_sum_to_one_and_identity_trees_give_the_baseforms(corpus_of, model):
+    def paths(utterances):
+        trees = learn_trees(corpus_of(utterances), min_probability=0)
+        return TreeSource(trees, lexicon=LEXICON, model=model).transducer("them do").paths(1000)
+
+    varied = paths([*THEM, *[[("them", "D EH M"), ("do", "D OW")]] * 10])
+    assert len(varied) == 8
+    assert sum(math.exp(-path.cost) for path in varied) == pytest.approx(1)
+    [only] = paths([list(LEXICON.items())] * 10)
+    assert (" ".join(only.output), only.cost) == ("DH EH M D UW", 0)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"min_probability": "x"},
+        {"min_probability": 2},
+        {"min_probability": None},
+        {"phones": 5},
+        {"phones": [5]},
+        {"phones": "AA"},
+        {"scale": ["max"]},
+    ],
+)
+def test_a_file_with_bad_settings_is_refused(tmp_path, settings):
+    fstasr.Trees("phone", {}, settings).save(tmp_path / "a.trees")
+    with pytest.raises(InputError, match=f"a.trees: .*damaged.*their {next(iter(settings))}"):
+        fstasr.load_trees(tmp_path / "a.trees")
 
 
 def test_a_word_tree_of_one_leaf_has_the_relative_frequencies(corpus_of, variants):
@@ -157,12 +183,15 @@ def test_the_efficiencies_of_the_thesis():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"unit": "letter"}, "no unit"),
+        ({"unit": "letter"}, "unit is 'letter'; give phone, syllable or word"),
         ({"features": ["contxt"]}, "context"),
         ({"features": ["predictability"]}, "give a language model"),
         ({"features": ["mrate"]}, "no recording"),
         ({"unit": "word", "coupled": True}, "cannot be coupled"),
         ({"unit": "syllable", "min_count": 99}, "the commonest is said 60"),
+        ({"seed": -1}, "seed is -1; give 0 or more"),
+        ({"min_count": 0}, "min-count is 0"),
+        ({"scale": "top"}, "give sum or max"),
         ({"min_probability": math.nan}, "from 0 to 1"),
     ],
 )

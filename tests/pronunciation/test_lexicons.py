@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import fstasr
+from fstasr.acoustic.spans import Chains
 from fstasr.pronunciation import variants as v
 from fstasr.pronunciation.confidence import word_confidence
-from fstasr.acoustic.spans import Chains
 from tests import toys
 
 LEXICON = {"the": ["DH AH0", "DH IY0"], "thin": "TH IH1 N", "thick": "TH IH1 K", "zoo": "Z UW1"}

@@ -12,7 +12,7 @@ import fstasr
 from fstasr.lexicon.dictionary import Pronunciation
 from fstasr.lexicon.phonetics import Phonetics
 from fstasr.pronunciation.corpus_file import read_corpus_file
-from fstasr.pronunciation.rule_counts import Token, count_rules
+from fstasr.pronunciation.rule_counts import Observation, count_rules
 from fstasr.rules import derivations
 from fstasr.rules.derivations import FINAL, START, Choice
 from fstasr.rules.machine import Machine
@@ -55,7 +55,8 @@ def corpus_of(write, utterances, words=WORDS, phones=PHONES):
         ]
         lines.append(json.dumps({"id": f"u{number}", "words": timed}))
     path = write("said.jsonl", "\n".join(lines))
-    return read_corpus_file(path, fstasr.Lexicon(words), Phonetics(phones.split()))
+    empty = fstasr.PhoneCorpus((), fstasr.Lexicon(words), Phonetics(phones.split()))
+    return read_corpus_file(path, empty)
 
 
 def synthetic(rules, count, words=WORDS):
@@ -149,7 +150,7 @@ def test_em_finds_the_likeliest_probabilities_of_rules_that_overlap(write):
     rules = fstasr.read_rules(write("r.rules", "x (0.5): a -> 0 / _ #\ny (0.5): a -> 0 / b _"))
     counts = {("ba", "b"): 30, ("ba", "ba"): 10, ("ca", "c"): 4, ("ca", "ca"): 9, ("bac", "bc"): 3}
     tokens = [
-        [Token(word, [Pronunciation(tuple(word))], tuple(said))]
+        [Observation(word, [Pronunciation(tuple(word))], tuple(said))]
         for (word, said), count in counts.items()
         for _ in range(count)
     ]
@@ -175,7 +176,7 @@ def test_baseforms_compete_with_rules_at_their_probabilities(write):
     rules = fstasr.read_rules(write("r.rules", "drop (0.5): b -> 0"))
     baseforms = [Pronunciation(("a", "b"), 0.8), Pronunciation(("a",), 0.2)]
     (count,) = count_rules(
-        rules, [[Token("w", baseforms, ("a",))]], Phonetics("ab")
+        rules, [[Observation("w", baseforms, ("a",))]], Phonetics("ab")
     ).by_rule.values()
     assert count.used == pytest.approx(0.8 * count.new / (0.8 * count.new + 0.2), abs=1e-3)
 
@@ -276,7 +277,7 @@ def test_a_manifest_is_aligned_with_the_rules(write, run, tmp_path):
     [
         ("r: T -> 0", [], "none of its rules is optional"),
         ("r (0.5): T -> D", [], "derive none of the words"),
-        ("r (0.5): T -> 0", ["--alignments", 0], "number of alignments is 0"),
+        ("r (0.5): T -> 0", ["--alignments", 0], "alignments is 0"),
         ("r (0.5): T -> 0", ["--max-rules", 3], "are for proposing"),
     ],
 )
