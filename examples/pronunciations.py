@@ -136,7 +136,10 @@ class Table:
         if lexicon is not None:
             words = {word for text in self._texts.values() for word in text.split()}
             variants = f"{mean(len(lexicon[word]) for word in words & lexicon.keys()):.2f}"
-        removed = f"{1 - report.errors / baseline.errors:.1%}", recipes.p_value(report, baseline)
+        removed = (
+            f"{1 - report.errors / max(baseline.errors, 1):.1%}",
+            recipes.p_value(report, baseline),
+        )
         parts = [
             [each for each in results if (each.id in self._seen) == seen] for seen in (False, True)
         ]

@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -32,6 +33,26 @@ def atomic_write(path: StrPath) -> Iterator[BinaryIO]:
         reason = "a file stands where its folder should be" if in_the_way else error.strerror
         cause = f"cannot write it: {reason or error}"
         raise InputError(cause, "choose another place, or make room", path=path) from None
+
+
+def check_writable(path: StrPath | None) -> None:
+    """Raise now what writing would raise after minutes of work. No file is changed.
+
+    A pipe or device is not tried, since its reader would take that for the end.
+    """
+    with suppress(OSError):  # writing will say what is wrong
+        if path is None or stat.S_IFMT(Path(path).stat().st_mode) not in (
+            stat.S_IFREG,
+            stat.S_IFDIR,
+        ):
+            return
+    assert path is not None
+    with suppress(_AbandonedError), atomic_write(path):
+        raise _AbandonedError
+
+
+class _AbandonedError(Exception):
+    """Ends a write, so that it replaces nothing."""
 
 
 @contextmanager

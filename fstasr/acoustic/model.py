@@ -119,6 +119,10 @@ def load_model(source: StrPath) -> AcousticModel:
     return _adapted(content, name) if isinstance(content, Adaptation) else _trained(content, name)
 
 
+def as_acoustic_model(source: StrPath | AcousticModel) -> AcousticModel:
+    return source if isinstance(source, AcousticModel) else load_model(source)
+
+
 def _trained(system: "HmmSystem", name: str) -> AcousticModel:
     if system.is_checkpoint:
         remedy = "finish it with fstasr train --resume"

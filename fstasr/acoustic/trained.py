@@ -1,9 +1,7 @@
 """The parameters of a model that fstasr trained or adapted, and their file."""
 
 import hashlib
-import os
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from typing import Any, NamedTuple
 
@@ -17,8 +15,6 @@ from fstasr.estimation.gaussians import Gaussians
 from fstasr.graph.acoustics import check_search_defaults
 from fstasr.graph.context_maps import ContextMap, parse_lines
 from fstasr.graph.contexts import STATES, Contexts
-from fstasr.output import atomic_write
-from fstasr.textfile import is_file
 from fstasr.types import Floats, StrPath
 
 FORMAT = Format("model", version=1, remedy="make it with fstasr train")
@@ -100,18 +96,6 @@ class Adaptation(NamedTuple):
     def save(self, path: StrPath) -> None:
         metadata = {"kind": "adaptation", "base": self.base, "digest": self.digest}
         FORMAT.write(path, metadata, {"transform": self.transform.astype("<f4")})
-
-
-def check_writable(path: StrPath) -> None:
-    """Raise now what saving a model there would raise after all the work."""
-    if os.path.exists(path) and not is_file(path):  # noqa: PTH110 - Path.exists can raise
-        raise InputError("this is a folder or a device", "name the model's file", path=path)
-    with suppress(_Trial), atomic_write(path):
-        raise _Trial
-
-
-class _Trial(Exception):  # noqa: N818 - it is no error
-    """Ends a write, so that it replaces nothing."""
 
 
 def read_model(path: StrPath) -> HmmSystem | Adaptation:

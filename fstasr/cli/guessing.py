@@ -7,8 +7,8 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from fstasr.builtin import EN_US
-from fstasr.cli.learn import check_writable
 from fstasr.lexicon.dictionary import Lexicon, Pronunciation, write_lexicon
+from fstasr.output import check_writable
 from fstasr.pronunciation.choosing import guess_pronunciations
 from fstasr.textfile import read_text
 

@@ -7,11 +7,11 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from fstasr.builtin import EN_US
-from fstasr.cli.learn import check_writable
 from fstasr.errors import InputError
 from fstasr.guessing.accuracy import HELD_OUT, evaluate_letter_trees
 from fstasr.guessing.learning import learn_letter_trees
 from fstasr.lexicon.dictionary import read_lexicon
+from fstasr.output import check_writable
 
 logger = logging.getLogger(__name__)
 

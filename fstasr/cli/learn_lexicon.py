@@ -7,9 +7,9 @@ from typing import Annotated
 
 from cyclopts import Group, Parameter
 
-from fstasr.cli.learn import check_writable
 from fstasr.cli.speech import Speech, exit_status
 from fstasr.lexicon.dictionary import write_lexicon
+from fstasr.output import check_writable
 from fstasr.pronunciation.lexicons import LexiconOptions, learn_lexicon
 
 logger = logging.getLogger(__name__)

@@ -6,9 +6,9 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from fstasr.cli.learn import check_writable
 from fstasr.cli.speech import Speech, exit_status
 from fstasr.errors import InputError
+from fstasr.output import check_writable
 from fstasr.pronunciation.phone_trees import MIN_PROBABILITY
 from fstasr.pronunciation.rule_probabilities import ALIGNMENTS, learn_rule_probabilities
 from fstasr.pronunciation.rule_proposals import MAX_RULES, MIN_COUNT, check_limits, propose_rules

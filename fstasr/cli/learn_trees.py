@@ -6,9 +6,9 @@ from typing import Annotated, cast
 
 from cyclopts import Parameter
 
-from fstasr.cli.learn import check_writable
 from fstasr.cli.speech import Speech, exit_status
 from fstasr.lm.files import as_model
+from fstasr.output import check_writable
 from fstasr.pronunciation.dynamic_features import Feature
 from fstasr.pronunciation.dynamic_trees import MIN_COUNT, check_options, learn_trees
 from fstasr.pronunciation.tree_evaluation import evaluate_trees

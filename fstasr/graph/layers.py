@@ -47,7 +47,8 @@ def layer(graph: "Graph", name: str, acoustic_scale: float | None = None) -> Tra
     """One layer of a compiled graph. Neighbouring layers share the labels of their common tape."""
     assert graph.acoustics is not None
     if name == "H":
-        scale = ACOUSTIC_SCALE if acoustic_scale is None else acoustic_scale
+        own = graph.acoustics.model.search_defaults.get("acoustic_scale", ACOUSTIC_SCALE)
+        scale = own if acoustic_scale is None else acoustic_scale
         fst = topology_fst(graph.acoustics, transition_scale=scale)
         return Transducer(fst, _columns(graph.acoustics.num_columns), graph.layers["C"].inputs)
     if name == "G" and graph.grammar is not None:

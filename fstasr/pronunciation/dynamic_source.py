@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from os import PathLike
 
 from fstasr.acoustic.matrices import as_log_scores
-from fstasr.acoustic.model import AcousticModel, load_model
+from fstasr.acoustic.model import AcousticModel, as_acoustic_model
 from fstasr.acoustic.spans import Chains
 from fstasr.builtin import EN_US
 from fstasr.errors import InputError, quote, quote_some, suggestion
@@ -63,7 +63,7 @@ class TreeSource(LatticeSource):
         self._predictor = ContextPredictor(as_trees(trees), baseforms, variants)
         features.check_lm(self._predictor.asked, lm, "--trees-lm")
         self._lm = None if lm is None else as_model(lm)
-        self._model = model if isinstance(model, AcousticModel) else load_model(model)
+        self._model = as_acoustic_model(model)
         self._utterances: dict[str, Utterance] = {}
         for utterance in utterances_in([audio] if isinstance(audio, str | PathLike) else audio):
             if isinstance(utterance, Failure):

@@ -8,15 +8,14 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import pairwise
-from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fstasr.acoustic.model import AcousticModel, load_model
+from fstasr.acoustic.model import AcousticModel, as_acoustic_model, load_model
 from fstasr.acoustic.spans import Chains
-from fstasr.acoustic.trained import Adaptation, check_writable
+from fstasr.acoustic.trained import Adaptation
 from fstasr.builtin import EN_US
 from fstasr.errors import InputError, raise_all
 from fstasr.estimation.transforms import fmllr
@@ -24,6 +23,7 @@ from fstasr.evaluation.manifest import read_manifest
 from fstasr.evaluation.speakers import read_speakers
 from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure, Word
+from fstasr.output import check_writable
 from fstasr.recognition.aligner import Aligner
 from fstasr.recognition.batches import Task, Workers
 from fstasr.recognition.inputs import MANIFEST_SUFFIXES
@@ -175,7 +175,7 @@ def adapt_model(
     Returns it, and the utterances that could not be used. Its file holds only a transform and the
     place of the other model, whose graphs it can use.
     """
-    base = load_model(model) if isinstance(model, str | PathLike) else model
+    base = as_acoustic_model(model)
     if np.any(base.front_end.offset):
         raise InputError(
             "this model is already adapted", "adapt the one it came from", path=base.name

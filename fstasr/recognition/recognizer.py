@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from numpy.typing import ArrayLike
 
 from fstasr.acoustic.matrices import as_log_scores
-from fstasr.acoustic.model import AcousticModel, load_model
+from fstasr.acoustic.model import AcousticModel, as_acoustic_model, load_model
 from fstasr.audio.reading import Audio, prepare_audio, prepare_pieces
 from fstasr.errors import InputError
 from fstasr.graph.graph import Graph
@@ -278,7 +278,7 @@ class Recognizer:
         return self._checked(model)
 
     def _checked(self, source: StrPath | AcousticModel) -> AcousticModel:
-        model = source if isinstance(source, AcousticModel) else load_model(source)
+        model = as_acoustic_model(source)
         if (acoustics := self._graph.acoustics) and acoustics.model.digest != model.digest:
             cause = f"the graph was compiled for other model files, those of {acoustics.model.name}"
             raise InputError(cause, "compile it again with this model", path=model.name)

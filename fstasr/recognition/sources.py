@@ -8,7 +8,7 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fstasr.acoustic.ctc import ctc_hmms, ctc_identity, spelled
-from fstasr.acoustic.model import AcousticModel, load_model
+from fstasr.acoustic.model import AcousticModel, as_acoustic_model
 from fstasr.acoustic.tokens import Tokens, read_tokens
 from fstasr.builtin import EN_US, Kind, locate
 from fstasr.errors import InputError, raise_all
@@ -200,7 +200,7 @@ class Sources:
         return None if isinstance(self._rules, str | PathLike | Sequence) else self._rules
 
     def model(self) -> AcousticModel:
-        return self._model if isinstance(self._model, AcousticModel) else load_model(self._model)
+        return as_acoustic_model(self._model)
 
     def sounds(self) -> tuple[ModelIdentity, Callable[[], HmmSet]]:
         """The identity of the acoustic or CTC model, and a function that builds its HMMs."""

@@ -12,7 +12,7 @@ from typing import Any, get_args
 import numpy as np
 
 from fstasr.acoustic.model import AcousticModel, load_model
-from fstasr.acoustic.trained import MAX_CONTEXTS, HmmSystem, check_writable, read_model
+from fstasr.acoustic.trained import MAX_CONTEXTS, HmmSystem, read_model
 from fstasr.audio.cepstra import MelCepstra
 from fstasr.audio.features import DELTA, DOUBLE_DELTA, STATIC, FrontEnd, make_taps
 from fstasr.builtin import EN_US
@@ -24,6 +24,7 @@ from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.multiwords import JOINER
+from fstasr.output import check_writable
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource, with_guesses
 from fstasr.recognition.sources import LexiconSource, RulesSource, Sources
