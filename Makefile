@@ -9,7 +9,7 @@ demo: .venv/has-base
 	$(BIN)/fstasr decode build/lights.graph examples/lights.flac --format ctm
 
 test: .venv/has-test
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/has-lint
 	$(BIN)/ruff check .

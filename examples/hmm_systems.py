@@ -17,7 +17,13 @@ from recipes import made
 
 import fstasr
 
-PAPERS = {"lda": False, "speaker_adaptive": False, "variances": "grand", "mixtures": "fixed"}
+PAPERS = {
+    "lda": False,
+    "speaker_adaptive": False,
+    "perturb": False,
+    "variances": "grand",
+    "mixtures": "fixed",
+}
 """The paper's system has none of the later methods, and one variance for all Gaussians."""
 TRIPHONES = PAPERS | {"context": "triphones"}
 

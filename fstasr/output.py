@@ -35,18 +35,20 @@ def atomic_write(path: StrPath) -> Iterator[BinaryIO]:
         raise InputError(cause, "choose another place, or make room", path=path) from None
 
 
-def check_writable(path: StrPath | None) -> None:
+def check_writable(path: StrPath | None, *, to_read_back: bool = False) -> None:
     """Raise now what writing would raise after minutes of work. No file is changed.
 
     A pipe or device is not tried, since its reader would take that for the end.
     """
+    if path is None:
+        return
     with suppress(OSError):  # writing will say what is wrong
-        if path is None or stat.S_IFMT(Path(path).stat().st_mode) not in (
-            stat.S_IFREG,
-            stat.S_IFDIR,
-        ):
+        if stat.S_ISDIR(mode := Path(path).stat().st_mode):
+            raise InputError("this is a folder", "name a file", path=path)
+        if not stat.S_ISREG(mode):
+            if to_read_back:
+                raise InputError("this is a pipe or a device", "name a file", path=path)
             return
-    assert path is not None
     with suppress(_AbandonedError), atomic_write(path):
         raise _AbandonedError
 

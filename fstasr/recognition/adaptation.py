@@ -184,7 +184,7 @@ def adapt_model(
     if base.name == str(place):
         cause = "an adapted model needs the one it came from, and cannot replace it"
         raise InputError(cause, "give -o another name", path=output)
-    check_writable(output)
+    check_writable(output, to_read_back=True)
     words = Sources(None, None, lexicon, None, base, CompileOptions()).lexicon()
     aligner = Aligner(lexicon=words, rules=rules, model=base, mismatch_cost=math.inf)
     adapter, rows = Adapter(base), transcribed_rows(manifest, words)

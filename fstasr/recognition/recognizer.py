@@ -9,6 +9,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from fstasr.acoustic.matrices import as_log_scores
@@ -76,8 +77,10 @@ class Recognizer:
         self._searcher = Searcher(graph, filled, lattices=lattices, nbest=nbest, reject=reject)
         self._num_columns = self._searcher.num_columns
         self._narrow_rates: set[int] = set()
+        self._model_key = ""  # adapting a model keeps its digest, and perhaps its name
         if model is not None:
             self._model = self._checked(model)
+            self._model_key = repr(np.ravel(self._model.front_end.offset).tolist())
             frame_seconds = frame_seconds or self._model.frame_seconds
         usual_seconds = graph.acoustics.model.frame_seconds if graph.acoustics else 0.01
         self._frame_seconds = frame_seconds or usual_seconds
@@ -131,7 +134,7 @@ class Recognizer:
         base = self._base or self
         arguments: dict[str, Any] = self._arguments | {"model": None}
         recognizer = Recognizer(base._extender.extended(request), **arguments)
-        recognizer._arguments = self._arguments
+        recognizer._arguments, recognizer._model_key = self._arguments, self._model_key
         recognizer._base, recognizer._request = base, request
         return recognizer
 
@@ -212,7 +215,7 @@ class Recognizer:
         return Task(
             function=partial(method, self),
             sample_rate=lambda: self._model.sample_rate,
-            settings=lambda: f"{self._graph.digest()} {self._arguments}",
+            settings=lambda: f"{self._graph.digest()} {self._arguments} {self._model_key}",
             types=(Result, Word, Phone),
             describe=lambda transform: "" if transform is None else transform.tobytes().hex(),
             pack=lambda: partial(_on_worker, graph_bytes(self._graph), self._arguments, method),

@@ -9,6 +9,7 @@ from itertools import groupby
 from typing import NamedTuple, Self
 
 import numpy as np
+import soxr
 
 from fstasr.audio.features import REACH, FrontEnd
 from fstasr.errors import BudgetError, InputError, raise_all
@@ -29,6 +30,9 @@ from fstasr.training.forward_backward import Network
 from fstasr.types import Floats, Ints
 
 MAX_SECONDS = 120
+OTHER_SPEEDS = 0.9, 1.1
+"""Those of Ko, Peddinti, Povey and Khudanpur (2015)."""
+COPY_WORTH = 0.25
 CHUNK_FRAMES = 100_000
 MIN_CHUNKS = 8
 """Statistics are summed by chunks that depend on the speech alone, so that the number of jobs
@@ -46,6 +50,13 @@ class Sample(NamedTuple):
     network: Network
     is_narrow: bool = False
     """Whether it was sampled too slowly to have all the model's frequencies."""
+    speed: float = 1.0
+    """At any other, it is a copy that sounds like another speaker."""
+
+    @property
+    def voice(self) -> str:
+        """What has a transform of its own. Empty if the speaker is not known."""
+        return self.speaker and f"{self.speaker} at {self.speed}"
 
     @property
     def frames(self) -> int:
@@ -74,6 +85,14 @@ class Corpus:
     def only(self, samples: Iterable[Sample]) -> Self:
         return replace(self, samples=list(samples))
 
+    def originals(self) -> Self:
+        return self.only(sample for sample in self.samples if sample.speed == 1)
+
+    def worth(self) -> int:
+        """In frames of fresh speech."""
+        own = self.originals().frames
+        return own + round(COPY_WORTH * (self.frames - own))
+
     def shortest(self, frames: int) -> Self:
         """The shortest utterances, up to so many frames, but at least one."""
         ranked = sorted(self.samples, key=lambda sample: sample.frames)
@@ -95,20 +114,22 @@ def read_corpus(
     contexts: Contexts,
     front_end: FrontEnd,
     workers: Workers,
+    *,
+    perturb: bool,
 ) -> Corpus:
     """`lexicon` has just the words of the rows. Those that fail are left out."""
     identity = ModelIdentity("", "", 0.01)
     compiler = TranscriptCompiler(
         lexicon, rules, contexts.untied(), identity, CompileOptions(), math.inf
     )
-    task: Task[_Label, Sample] = Task(
-        function=partial(_sample, compiler, front_end),
+    task: Task[_Label, list[Sample]] = Task(
+        function=partial(_samples, compiler, front_end, OTHER_SPEEDS if perturb else ()),
         sample_rate=lambda: front_end.cepstra.sample_rate,
         settings=str,
     )
     labels = [(row.utterance, (row.words, row.speaker or "")) for row in rows]
     outcomes = list(workers.over_utterances(task, labels))
-    samples = [each for each in outcomes if isinstance(each, Sample)]
+    samples = [sample for each in outcomes if not isinstance(each, Failure) for sample in each]
     failures = tuple(each for each in outcomes if isinstance(each, Failure))
     if not samples:
         raise_all([failure.error for failure in failures])
@@ -121,18 +142,27 @@ def read_corpus(
     return Corpus(list(map(renumbered, samples)), contexts, numbers, failures)
 
 
-def _sample(
-    compiler: TranscriptCompiler, front_end: FrontEnd, utterance: Recording | Scores, label: _Label
-) -> Sample:
+def _samples(
+    compiler: TranscriptCompiler,
+    front_end: FrontEnd,
+    speeds: Sequence[float],
+    utterance: Recording | Scores,
+    label: _Label,
+) -> list[Sample]:
+    """The utterance, and a copy of it at each of some other speeds."""
     rate = front_end.cepstra.sample_rate
     if len((audio := speech_in(utterance, rate)).samples) > MAX_SECONDS * rate:
         cause = f"it lasts more than {MAX_SECONDS} s"
         raise BudgetError(cause, "cut it at pauses, and its transcript with it")
-    if not len(cepstra := front_end.cepstra(audio.samples)):
-        raise InputError("the recording is shorter than a frame", "check that it is whole")
-    padded = np.pad(front_end.normalise(cepstra), ((REACH, REACH), (0, 0)), mode="edge")
+    network, samples = network_of(compiler, label[0]), []
     is_narrow = audio.source_rate < 2 * front_end.cepstra.highest_hertz
-    return Sample(utterance.id, label[1], padded, network_of(compiler, label[0]), is_narrow)
+    for speed in 1.0, *speeds:
+        sound = audio.samples if speed == 1 else soxr.resample(audio.samples, speed * rate, rate)
+        if not len(cepstra := front_end.cepstra(sound)):
+            raise InputError("the recording is shorter than a frame", "check that it is whole")
+        padded = np.pad(front_end.normalise(cepstra), ((REACH, REACH), (0, 0)), mode="edge")
+        samples.append(Sample(utterance.id, label[1], padded, network, is_narrow, speed))
+    return samples
 
 
 def network_of(compiler: TranscriptCompiler, words: Sequence[str]) -> Network:

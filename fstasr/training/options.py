@@ -43,6 +43,8 @@ class TrainOptions:
     """Project nine frames to 40 features by LDA and MLLT, in place of cepstra and differences."""
     speaker_adaptive: bool = True
     """Also train on features adapted to each speaker, for decoding with --adapt."""
+    perturb: bool = True
+    """Train the last stage on each recording at three speeds. It takes over twice as long."""
     adaptive_background: bool = False
     """In decoding, let silence adapt to each recording."""
     viterbi: bool = False

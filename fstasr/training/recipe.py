@@ -95,11 +95,13 @@ def train_model(
     spoken = Lexicon({word: words[word] for row in rows for word in row.words})
     contexts, lines = _contexts(words, spoken, rewriter, settings)
     front_end, members = _front_end(settings, rows), _groups(groups, rows)
-    check_writable(output)
+    check_writable(output, to_read_back=True)
 
     logger.info(f"reading {len(rows):,} utterances")
-    corpus = read_corpus(rows, spoken, rewriter, contexts, front_end, workers)
-    _describe(corpus)
+    corpus = read_corpus(
+        rows, spoken, rewriter, contexts, front_end, workers, perturb=settings.perturb
+    )
+    _describe(corpus.originals())
     _warn_of_unheard(corpus, lines or [])
     stages = Stages(corpus, settings, lines, members, workers)
     run = hashlib.sha256(repr((corpus.digest(), settings, lines, members)).encode()).hexdigest()
@@ -113,7 +115,7 @@ def train_model(
             replace(system, settings={"run": run, "stages": number}).save(checkpoint)
 
     about = {"search": SEARCH_DEFAULTS, "adaptive_background": settings.adaptive_background}
-    about |= {"options": asdict(settings), "seconds": round(corpus.frames / 100)}
+    about |= {"options": asdict(settings), "seconds": round(corpus.originals().frames / 100)}
     replace(system, settings=about).save(output)
     checkpoint.unlink(missing_ok=True)
     failures = (*corpus.failures, *_unaligned(stages.lost, rows))

@@ -47,6 +47,7 @@ class Stages:
         """`lines` are those of a user's map, and `groups` has the group of each speaker, if any."""
         self._corpus, self._options, self._lines = corpus, options, lines
         self._groups, self._workers = groups, workers
+        self._early = corpus.originals().shortest(FLAT_FRAMES)
         self.log_probs: dict[str, list[float]] = {}
         """By stage, that of a frame at each alignment."""
         self.lost: list[str] = []
@@ -62,7 +63,7 @@ class Stages:
 
     def flat_start(self, front_end: FrontEnd) -> HmmSystem:
         """Every state is like all frames, but those of silence are like the quietest."""
-        contexts, samples = self._corpus.contexts, self._corpus.shortest(FLAT_FRAMES).samples
+        contexts, samples = self._corpus.contexts, self._early.samples
         features = np.concatenate([front_end.filtered(sample.cepstra) for sample in samples])
         frames = np.arange(len(features))
         is_loud = features[:, 0] > np.quantile(features[:, 0], QUIET_SHARE)
@@ -77,7 +78,7 @@ class Stages:
 
     def _monophones(self, system: HmmSystem) -> HmmSystem:
         options = replace(self._options, mixtures="auto", gaussians=None)
-        trainer = Trainer(self._corpus.shortest(FLAT_FRAMES), system, options, self._workers)
+        trainer = Trainer(self._early, system, options, self._workers)
         for _ in range(FLAT_STEPS):  # with flat states all paths tie, so there is no best one
             self._align("flat start", trainer, viterbi=False)
             trainer.update(trainer.targets())
@@ -91,7 +92,8 @@ class Stages:
         options, steps = self._options, self._options.steps
         if share < 1 and options.mixtures != "auto":
             options = replace(options, mixtures="auto", gaussians=None)
-        trainer = Trainer(self._corpus, system, options, self._workers)
+        corpus = self._corpus if share == 1 else self._corpus.originals()
+        trainer = Trainer(corpus, system, options, self._workers)
         self._align(f"before {name}", trainer)
         if name == "LDA":
             frames, cepstra, _ = system.front_end.taps.shape
@@ -99,7 +101,7 @@ class Stages:
             trainer.project(replace(system.front_end, taps=taps), LDA_DIMS)
         elif name == "speakers":
             trainer.adapt()
-        sizes, moments = Sizes(options, self._corpus.frames, share), trainer.moments()
+        sizes, moments = Sizes(options, corpus.worth(), share), trainer.moments()
         lines = self._lines_for(trainer, moments, sizes) if self._lines is None else self._lines
         context_map = ContextMap(self._corpus.contexts, lines)
         trainer.restart(context_map, moments, tied=options.mixtures == "tied")
@@ -115,7 +117,8 @@ class Stages:
 
     def _lines_for(self, trainer: Trainer, moments: Floats, sizes: Sizes) -> list[Line]:
         contexts, numbers, options = self._corpus.contexts, self._corpus.numbers, self._options
-        visits = trainer.occupancy()[1][::STATES]
+        copies = len(trainer.corpus.samples) / len(trainer.corpus.originals().samples)
+        visits = trainer.occupancy()[1][::STATES] / copies
         lines = counted_lines(options.context, contexts, numbers, visits, options.min_count)
         if options.context == "tree":
             by_context = moments.reshape(len(numbers), STATES, -1)
@@ -128,7 +131,7 @@ class Stages:
         self._align("final", trainer)
         self.lost = trainer.lost
         own, spare = trainer.targets(), trainer.targets(spare=True)
-        sizes = Sizes(self._options, self._corpus.frames, 1).of_codebooks(trainer, spare, like=own)
+        sizes = Sizes(self._options, self._corpus.worth(), 1).of_codebooks(trainer, spare, like=own)
         self._grow("spare units", trainer, sizes, self._options.steps // 2, (), spare=True)
         normalised = None
         if trainer.system.transforms:

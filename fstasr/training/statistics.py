@@ -25,11 +25,11 @@ class View(NamedTuple):
 
     front_end: FrontEnd
     transforms: Mapping[str, Floats]
-    """By speaker."""
+    """By voice."""
 
     def of(self, sample: Sample) -> Floats:
         features = self.front_end.filtered(sample.cepstra)
-        transform = self.transforms.get(sample.speaker)
+        transform = self.transforms.get(sample.voice)
         return features if transform is None else affine(features, transform)
 
     def of_all(self, samples: Sequence[Sample]) -> Floats:
@@ -88,7 +88,7 @@ def align(
                 total += log_prob
                 break
         else:
-            lost.append(sample.id)
+            lost += [sample.id] * (sample.speed == 1)  # a faster copy may well be too short
         first_frame += sample.frames
     return Alignment(Posteriors(*map(np.concatenate, zip(*parts, strict=True))), total, tuple(lost))
 

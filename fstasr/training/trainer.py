@@ -171,7 +171,7 @@ class Trainer:
         """Fit each speaker's transform to the Gaussians."""
         totals: dict[str, int] = defaultdict(int)
         for sample in self.corpus.samples:
-            totals[sample.speaker] += sample.frames
+            totals[sample.voice] += sample.frames
         strides = {speaker: 1 + frames // SPEAKER_FRAMES for speaker, frames in totals.items()}
         parts = defaultdict(list)
         for speaker, *pair in self._speech(View(self.system.front_end, {}), strides):
@@ -196,8 +196,8 @@ class Trainer:
             frames, columns, start = frames[is_sure], own[states[is_sure]], 0
             for sample in samples:
                 first, end = frames.searchsorted([start, start + sample.frames]).tolist()
-                chosen = slice(first, end, strides[sample.speaker])
-                yield sample.speaker, view.of(sample)[frames[chosen] - start], columns[chosen]
+                chosen = slice(first, end, strides[sample.voice])
+                yield sample.voice, view.of(sample)[frames[chosen] - start], columns[chosen]
                 start += sample.frames
 
     def _aligned(self) -> list[statistics.Aligned]:

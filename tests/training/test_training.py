@@ -19,7 +19,7 @@ from fstasr.training.stages import Stages
 from tests.conftest import ROOT
 from tests.training.conftest import RATE, SPEAKERS, utterance
 
-SMALL = {"lda": False, "speaker_adaptive": False}
+SMALL = {"lda": False, "speaker_adaptive": False, "perturb": False}
 
 
 def wer(recognizer, manifest):
@@ -277,3 +277,26 @@ def test_a_damaged_model_is_refused(model, tmp_path, change):
     FORMAT.write(tmp_path / "m", metadata, arrays)
     with pytest.raises(fstasr.InputError, match="damaged"):
         fstasr.load_model(tmp_path / "m")
+
+
+def test_copies_at_other_speeds_fit_a_new_speaker_better(train, recognizer, language):
+    models = (train(**SMALL | {"perturb": perturb}, states=21, gaussians=63) for perturb in (0, 1))
+    results = (recognizer(each.model).decode_batch(language / "test.tsv") for each in models)
+    plain, perturbed = (np.mean([result.cost for result in each]) for each in results)
+    assert perturbed < plain - 5
+
+
+def test_a_journal_is_not_resumed_with_a_model_that_was_adapted_anew(
+    model, recognizer, language, tmp_path
+):
+    def costs(manifest):
+        options = {"model": model, "lexicon": language / "words.dict"}
+        adapted, _ = fstasr.adapt_model(language / manifest, tmp_path / "a.model", **options)
+        return [
+            r.cost
+            for r in recognizer(adapted).decode_batch(language / "test.tsv", journal=tmp_path / "j")
+        ]
+
+    costs("test.tsv")
+    with pytest.raises(fstasr.InputError, match="not a journal of the same"):
+        costs("train.tsv")
