@@ -27,15 +27,17 @@ def entries(path):
 
 
 @pytest.mark.parametrize("command", [*COMMANDS, "learn g2p", "guess a --lexicon"])
-@pytest.mark.parametrize("name", ["folder.html", "file/in.html"])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("folder.html", "this is a folder"), ("file/in.html", "cannot write it")]
+)
 def test_an_unwritable_output_is_refused_before_any_input_is_read(
-    run, write, tmp_path, command, name
+    run, write, tmp_path, command, name, cause
 ):
     if command == "learn report":
         pytest.importorskip("matplotlib")
     write("folder.html/a", ""), write("file", "")
     status, _, err = run(*command.split(), tmp_path / "missing", "-o", tmp_path / name)
-    assert (status, err.startswith(f"{tmp_path / name}: cannot write it")) == (2, True)
+    assert (status, err.startswith(f"{tmp_path / name}: {cause}")) == (2, True)
 
 
 def test_trying_the_output_leaves_it_as_it_was(run, write, tmp_path):
