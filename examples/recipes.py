@@ -7,15 +7,18 @@ import sys
 import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import fstasr
+
+JOBS = 2
 
 
 def made(path: Path, make: Callable[[Path], object]) -> Path:
     """Call `make` with the path, unless an earlier run did. Its CPU time is kept beside it."""
     if not path.exists():
         print(f"making {path}", file=sys.stderr)
+        path.parent.mkdir(parents=True, exist_ok=True)
         draft, began = path.with_name(f"draft-{path.name}"), time.process_time()
         make(draft)
         _timing(path).write_text(json.dumps(time.process_time() - began))
@@ -32,6 +35,24 @@ def rows_in(manifest: Path) -> list[dict[str, str]]:
         return list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
 
 
+def every(step: int, manifest: Path, path: Path) -> Path:
+    """A manifest of every so many rows of another."""
+
+    def write(draft: Path) -> None:
+        rows = [r | {"path": str(manifest.resolve().parent / r["path"])} for r in rows_in(manifest)]
+        lines = [
+            "\t".join(fields) + "\n" for fields in (rows[0], *(r.values() for r in rows[::step]))
+        ]
+        draft.write_text("".join(lines), "utf-8")
+
+    return made(path, write)
+
+
+def remembered(path: Path, measure: Callable[[], Any]) -> Any:
+    """A JSON value that is measured once."""
+    return json.loads(made(path, lambda draft: draft.write_text(json.dumps(measure()))).read_text())
+
+
 def save_lattices(folder: Path, lattices: Iterable[fstasr.Lattice]) -> None:
     for number, lattice in enumerate(lattices):
         lattice.save(folder / f"{number:06}.lattice")
@@ -42,7 +63,7 @@ def lattices_in(folder: Path) -> list[fstasr.Lattice]:
 
 
 def decoded(recognizer: fstasr.Recognizer, manifest: Path) -> Iterable[fstasr.Lattice]:
-    for result in recognizer.decode_batch([manifest], jobs=2):
+    for result in recognizer.decode_batch([manifest], jobs=JOBS):
         if isinstance(result, fstasr.Failure):
             raise result.error
         assert result.lattice is not None

@@ -90,6 +90,7 @@ if TYPE_CHECKING:
     from fstasr.recognition.formats import format_result as format_result
     from fstasr.recognition.picture import draw_alignment as draw_alignment
     from fstasr.recognition.recognizer import Recognizer as Recognizer
+    from fstasr.recognition.segment_source import SegmentSource as SegmentSource
     from fstasr.recognition.sources import compile_graph as compile_graph
     from fstasr.recognition.stream import Stream as Stream
     from fstasr.rescore.language import lm_source as lm_source
@@ -99,7 +100,11 @@ if TYPE_CHECKING:
     from fstasr.rescore.tuning import tune_weights as tune_weights
     from fstasr.rules.files import read_rules as read_rules
     from fstasr.rules.model import Rules as Rules
+    from fstasr.training.evaluation import ModelReport as ModelReport
+    from fstasr.training.evaluation import evaluate_model as evaluate_model
+    from fstasr.training.labels import LabelledSpeech as LabelledSpeech
     from fstasr.training.recipe import Training as Training
+    from fstasr.training.recipe import label_speech as label_speech
     from fstasr.training.recipe import train_model as train_model
     from fstasr.workbench.checking import check as check
     from fstasr.workbench.explanation import Explanation as Explanation
@@ -159,6 +164,7 @@ _EXPORTS = {
     "recognition.formats": ["format_result"],
     "recognition.picture": ["draw_alignment"],
     "recognition.recognizer": ["Recognizer"],
+    "recognition.segment_source": ["SegmentSource"],
     "recognition.sources": ["compile_graph"],
     "recognition.stream": ["Stream"],
     "rescore.language": ["lm_source"],
@@ -167,7 +173,9 @@ _EXPORTS = {
     "rescore.tuning": ["tune_weights"],
     "rules.files": ["read_rules"],
     "rules.model": ["Rules"],
-    "training.recipe": ["Training", "train_model"],
+    "training.evaluation": ["ModelReport", "evaluate_model"],
+    "training.labels": ["LabelledSpeech"],
+    "training.recipe": ["Training", "label_speech", "train_model"],
     "workbench.checking": ["check"],
     "workbench.explanation": ["Explanation", "explain"],
     "workbench.operands": ["load_fst"],

@@ -35,10 +35,10 @@ class Contents:
     _places: dict[str, Any]
     _body: memoryview
 
-    def array(self, name: str, dtype: DTypeLike, ndim: int = 1) -> NDArray[Any]:
+    def array(self, name: str, dtype: DTypeLike, ndim: int | None = 1) -> NDArray[Any]:
         """A read-only view of an array. Its dtype comes from the code, never from the file."""
         offset, shape = self._places[name]
-        if len(shape) != ndim or min(shape) < 0 or offset % _ALIGNMENT:
+        if ndim not in (len(shape), None) or min(shape) < 0 or offset % _ALIGNMENT:
             raise ValueError(f"array {name} has the wrong shape or place")
         return np.frombuffer(self._body, dtype, math.prod(shape), offset).reshape(shape)
 

@@ -33,7 +33,7 @@ _TRANSITIONS = [  # by topology and state: to stay, to move on, and to skip
 
 def ctc_identity(tokens: Tokens) -> ModelIdentity:
     digest = hashlib.sha256(repr((tokens.symbols, tokens.blank)).encode()).hexdigest()
-    return ModelIdentity("a CTC model", digest, FRAME_SECONDS, is_ctc=True)
+    return ModelIdentity("", digest, FRAME_SECONDS, is_ctc=True)
 
 
 def ctc_hmms(tokens: Tokens, topology: Literal["standard", "compact"]) -> HmmSet:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
+from fstasr.acoustic.segmental.scorer import SegmentScorer
 from fstasr.acoustic.sphinx.folder import SphinxModel
 from fstasr.audio.features import FrontEnd
 from fstasr.builtin import EN_US, locate
@@ -27,14 +28,14 @@ _WHAT_TO_NAME = "name en-us, a file from train or adapt, or the folder of a Sphi
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class AcousticModel:
-    """A front end, a Gaussian mixture for each score column, and HMMs. Threads may share one."""
+    """A front end, a scorer of its frames or of segments, and HMMs. Threads may share one."""
 
     name: str
     """What `load_model` finds it by: `en-us` or an absolute path."""
     digest: str
     """The SHA-256 of its content, in hexadecimal. Adapting a model does not change it."""
     front_end: FrontEnd = field(repr=False)
-    mixtures: Mixtures = field(repr=False)
+    scorer: Mixtures | SegmentScorer = field(repr=False)
     hmms: Callable[[], HmmSet] = field(repr=False)
     """Builds the HMMs, which only compilation needs."""
     normalised: Callable[[], Mixtures] | None = field(default=None, repr=False)
@@ -48,9 +49,21 @@ class AcousticModel:
 
     @property
     def identity(self) -> ModelIdentity:
+        reads_segments = isinstance(self.scorer, SegmentScorer)
         return ModelIdentity(
-            self.name, self.digest, self.frame_seconds, False, self.search_defaults
+            self.name, self.digest, self.frame_seconds, False, self.search_defaults, reads_segments
         )
+
+    @property
+    def frame_scorer(self) -> Mixtures:
+        if isinstance(self.scorer, SegmentScorer):
+            cause = "this takes a model that scores frames, and that one scores segments"
+            raise InputError(cause, "use an HMM system, such as en-us", path=self.name)
+        return self.scorer
+
+    @property
+    def mixtures(self) -> Mixtures:
+        return self.frame_scorer
 
     @property
     def sample_rate(self) -> int:
@@ -67,11 +80,13 @@ class AcousticModel:
 
     @property
     def num_columns(self) -> int:
-        return self.mixtures.num_columns
+        return self.frame_scorer.num_columns
 
     @property
     def num_gaussians(self) -> int:
         """In all streams, and for all groups of speakers if it has any."""
+        if isinstance(self.scorer, SegmentScorer):
+            return self.scorer.sizes().get("Gaussians", 0)
         return sum(each.num_gaussians for each in self.groups.values() or [self.mixtures])
 
     def features(self, samples: Floats) -> Floats:
@@ -84,12 +99,12 @@ class AcousticModel:
 
     def log_likelihoods(self, features: Floats) -> Floats:
         """C-contiguous float32 [frames, num_columns], in natural logs, for any run of frames."""
-        return self.mixtures.log_likelihoods(features)
+        return self.frame_scorer.log_likelihoods(features)
 
     def for_adapting(self) -> Self:
         """With the mixtures that a speaker's transform is to fit."""
         mixtures = self.mixtures if self.normalised is None else self.normalised()
-        return replace(self, mixtures=mixtures, normalised=None, groups={})
+        return replace(self, scorer=mixtures, normalised=None, groups={})
 
     def transformed(self, transform: Floats) -> Self:
         """With a [dims + 1, dims] transform of its features."""
@@ -108,19 +123,35 @@ def load_model(source: StrPath) -> AcousticModel:
             name=name,
             digest=parts.digest,
             front_end=parts.front_end,
-            mixtures=parts.mixtures,
+            scorer=parts.mixtures,
             hmms=parts.hmms,
         )
-    from fstasr.acoustic.trained import FORMAT, Adaptation, read_model  # en-us can do without
+    from fstasr.acoustic.trained import FORMAT, Adaptation, Learned, read_model  # not for en-us
 
     if not FORMAT.matches(path):
         raise InputError("this is not a folder, nor an fstasr model file", _WHAT_TO_NAME, path=path)
     content = read_model(path)
+    if isinstance(content, Learned):
+        scorer = content.scorer
+        return AcousticModel(
+            name=name,
+            digest=content.digest(),
+            front_end=scorer.front_end,
+            scorer=scorer,
+            hmms=scorer.hmms,
+            search_defaults=content.settings.get("search", {}),
+        )
     return _adapted(content, name) if isinstance(content, Adaptation) else _trained(content, name)
 
 
 def as_acoustic_model(source: StrPath | AcousticModel) -> AcousticModel:
     return source if isinstance(source, AcousticModel) else load_model(source)
+
+
+def frame_model(source: StrPath | AcousticModel) -> AcousticModel:
+    """The same, but refusing at once a model of segments."""
+    model = as_acoustic_model(source)
+    return replace(model, scorer=model.frame_scorer)
 
 
 def _trained(system: "HmmSystem", name: str) -> AcousticModel:
@@ -132,7 +163,7 @@ def _trained(system: "HmmSystem", name: str) -> AcousticModel:
         name=name,
         digest=system.digest(),
         front_end=system.front_end,
-        mixtures=system.gaussians.scorer(),
+        scorer=system.gaussians.scorer(),
         hmms=partial(system.context_map.hmms, system.stays),
         normalised=system.normalised and system.normalised.scorer,
         groups={group: gaussians.scorer() for group, gaussians in system.groups.items()},

@@ -16,6 +16,9 @@ logger = logging.getLogger(__name__)
 
 BLANKS = ("<blk>", "<blank>", "[blank]", "<pad>", "[pad]", "<b>", "", "<eps>", "ε", "_", "-")
 """The usual names of the blank, likeliest first."""
+PAUSES = ("sil", "<sil>", "[sil]", "!sil", "pau", "h#", "sp", "_")
+"""Those of what takes its place among phones whose scores are for segments."""
+ADDED_BLANK = "<the blank>"
 SEPARATORS = ("|", " ", "<space>", "<sp>")
 WORD_START = "▁"
 MAX_TOKENS = 2048
@@ -32,6 +35,10 @@ class Tokens:
     """The model's own way to split a word, if its file says."""
 
     @property
+    def is_blank_added(self) -> bool:
+        return self.symbols[self.blank] == ADDED_BLANK
+
+    @property
     def separator(self) -> int | None:
         """The column of the token that stands between words, if there is one."""
         has_pieces = any(len(s) > 1 and s.startswith(WORD_START) for s in self.symbols)
@@ -40,16 +47,25 @@ class Tokens:
         return next((column for column in columns if column != self.blank), None)
 
 
-def read_tokens(source: StrPath | Sequence[str], *, blank: str | int | None = None) -> Tokens:
-    """From a file, or a list in the order of the columns. `blank` is a token or a column."""
+def read_tokens(
+    source: StrPath | Sequence[str],
+    *,
+    blank: str | int | None = None,
+    names: Sequence[str] = BLANKS,
+) -> Tokens:
+    """From a file, or a list in the order of the columns.
+
+    `blank` is a token or a column, and by default the first token that has one of the `names`.
+    """
     if isinstance(source, Sequence) and not isinstance(source, str):
-        return _with_blank([clean(symbol) for symbol in source], blank, None)
+        return _with_blank([clean(symbol) for symbol in source], blank, names, None)
     try:
         if Path(source).suffix.lower() == ".model":
-            return _sentencepiece(read_bytes(source, max_bytes=_MAX_BYTES), blank)
+            symbols, encode = _sentencepiece(read_bytes(source, max_bytes=_MAX_BYTES))
+            return _with_blank(symbols, blank, names, encode)
         text = read_text(source, max_bytes=_MAX_BYTES)
         is_json = Path(source).suffix.lower() == ".json"
-        return _with_blank(_from_json(text) if is_json else _from_lines(text), blank, None)
+        return _with_blank(_from_json(text) if is_json else _from_lines(text), blank, names, None)
     except InputError as error:
         raise type(error)(error.cause, error.remedy, path=source, line=error.line) from None
 
@@ -88,7 +104,7 @@ def _in_order(entries: Sequence[tuple[str, int, int | None]]) -> list[str]:
     return [symbol for symbol, _, _ in entries]
 
 
-def _sentencepiece(data: bytes, blank: str | int | None) -> Tokens:
+def _sentencepiece(data: bytes) -> tuple[list[str], Callable[[str], Sequence[str]]]:
     try:
         import sentencepiece
     except ImportError:
@@ -99,11 +115,14 @@ def _sentencepiece(data: bytes, blank: str | int | None) -> Tokens:
     except RuntimeError:
         raise InputError("this is not a SentencePiece model", "check the path") from None
     symbols = [clean(model.id_to_piece(column)) for column in range(model.get_piece_size())]
-    return _with_blank(symbols, blank, lambda word: model.encode(word, out_type=str))
+    return symbols, lambda word: model.encode(word, out_type=str)
 
 
 def _with_blank(
-    symbols: list[str], blank: str | int | None, encode: Callable[[str], Sequence[str]] | None
+    symbols: list[str],
+    blank: str | int | None,
+    names: Sequence[str],
+    encode: Callable[[str], Sequence[str]] | None,
 ) -> Tokens:
     if len(symbols) > MAX_TOKENS:
         cause = f"there are {len(symbols):,} tokens, and the limit is {MAX_TOKENS:,}"
@@ -113,9 +132,11 @@ def _with_blank(
         raise InputError(cause, "give each score column its own")
     folded = [symbol.lower() for symbol in symbols]
     if blank is None:
-        column = next((folded.index(name) for name in BLANKS if name in folded), len(symbols))
+        column = next((folded.index(name) for name in names if name in folded), len(symbols))
         if column == len(symbols):
-            logger.info("no token is named as a blank, so it is one more column, the last")
+            blank_note = "no token is named as a blank, so it is one more column, the last"
+            pause_note = "no token is named as a pause, so there are none; --blank can name one"
+            logger.info(blank_note if names is BLANKS else pause_note)
     elif blank in symbols:
         column = symbols.index(str(blank))
     elif str(blank).isdecimal() and int(blank) <= len(symbols):
@@ -124,5 +145,5 @@ def _with_blank(
         remedy = suggestion(str(blank), symbols, "give a token, or the number of a column")
         raise InputError(f"the blank {quote(str(blank))} is not among the tokens", remedy)
     return Tokens(
-        (*symbols, "<the blank>") if column == len(symbols) else (*symbols,), column, encode
+        (*symbols, ADDED_BLANK) if column == len(symbols) else (*symbols,), column, encode
     )

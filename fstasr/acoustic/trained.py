@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fstasr.acoustic.records import flattened, restored
+from fstasr.acoustic.segmental.scorer import SegmentScorer
 from fstasr.audio.cepstra import MelCepstra
 from fstasr.audio.features import REACH, FrontEnd
 from fstasr.container import Contents, Format
@@ -14,11 +16,10 @@ from fstasr.errors import InputError
 from fstasr.estimation.gaussians import Gaussians
 from fstasr.graph.acoustics import check_search_defaults
 from fstasr.graph.context_maps import ContextMap, parse_lines
-from fstasr.graph.contexts import STATES, Contexts
+from fstasr.graph.contexts import MAX_CONTEXTS, STATES, Contexts
 from fstasr.types import Floats, StrPath
 
 FORMAT = Format("model", version=1, remedy="make it with fstasr train")
-MAX_CONTEXTS = 1 << 24
 _DTYPES = {
     "means": ("<f4", 2),
     "variances": ("<f4", 2),
@@ -55,10 +56,7 @@ class HmmSystem:
 
     def digest(self) -> str:
         metadata, arrays = self._contents()
-        digest = hashlib.sha256(repr(metadata | {"settings": None}).encode())
-        for array in arrays.values():
-            digest.update(np.ascontiguousarray(array).data)
-        return digest.hexdigest()
+        return _digest(metadata | {"settings": None}, arrays)
 
     def _contents(self) -> tuple[dict[str, Any], dict[str, Any]]:
         front_end, contexts = self.front_end, self.context_map.contexts
@@ -98,16 +96,32 @@ class Adaptation(NamedTuple):
         FORMAT.write(path, metadata, {"transform": self.transform.astype("<f4")})
 
 
-def read_model(path: StrPath) -> HmmSystem | Adaptation:
+class Learned(NamedTuple):
+    """A model of any kind that learns from labelled speech."""
+
+    scorer: SegmentScorer
+    settings: Mapping[str, Any]
+    """How to decode with it, and how it was made, as JSON values."""
+
+    def save(self, path: StrPath) -> None:
+        metadata, arrays = flattened(self.scorer, "model")
+        FORMAT.write(path, {"kind": "learned", "settings": self.settings, **metadata}, arrays)
+
+    def digest(self) -> str:
+        return _digest(*flattened(self.scorer, "model"))
+
+
+def read_model(path: StrPath) -> HmmSystem | Adaptation | Learned:
     with FORMAT.open(path) as contents:
         metadata = contents.metadata
         if metadata["kind"] == "adaptation":
             transform = _finite(contents, "transform", 2)
             return Adaptation(str(metadata["base"]), str(metadata["digest"]), transform)
-        if metadata["kind"] != "hmm":
+        if metadata["kind"] not in ("hmm", "learned"):
             raise ValueError("its kind is unknown")
+        check_search_defaults(dict(metadata["settings"]).get("search", {}))
         try:
-            return _system(contents)
+            return _system(contents) if metadata["kind"] == "hmm" else _learned(contents)
         except InputError as error:
             raise ValueError(error.cause) from None
 
@@ -123,9 +137,6 @@ def _system(contents: Contents) -> HmmSystem:
         raise ValueError("its features do not fit its cepstra")
     if stays.shape != (len(contexts.phones), STATES) or not ((stays > 0) & (stays < 1)).all():
         raise ValueError("its transitions do not fit its phones")
-
-    settings = dict(metadata["settings"])
-    check_search_defaults(settings.get("search", {}))
 
     sets = []
     for index in range(1 + bool(metadata["is_normalised"]) + len(metadata["groups"])):
@@ -146,8 +157,25 @@ def _system(contents: Contents) -> HmmSystem:
         normalised=sets.pop(0) if metadata["is_normalised"] else None,
         groups=dict(zip(metadata["groups"], sets, strict=True)),
         transforms=dict(zip(metadata["speakers"], _finite(contents, "transforms", 3), strict=True)),
-        settings=settings,
+        settings=dict(metadata["settings"]),
     )
+
+
+def _learned(contents: Contents) -> Learned:
+    from fstasr.acoustic.segmental.gaussian import GaussianSegments  # HMMs can do without these
+    from fstasr.acoustic.segmental.ssm import StochasticSegments
+
+    scorer = restored(GaussianSegments | StochasticSegments, "model", contents)
+    if fault := scorer.front_end.fault() or scorer.fault():
+        raise ValueError(fault)
+    return Learned(scorer, dict(contents.metadata["settings"]))
+
+
+def _digest(metadata: Mapping[str, Any], arrays: Mapping[str, Any]) -> str:
+    digest = hashlib.sha256(repr(metadata).encode())
+    for array in arrays.values():
+        digest.update(np.ascontiguousarray(array).reshape(-1).data)
+    return digest.hexdigest()
 
 
 def _finite(contents: Contents, name: str, ndim: int) -> Floats:

@@ -13,7 +13,7 @@ from fstasr.errors import InputError
 from fstasr.types import Floats
 
 REACH = 4
-"""How many frames a feature can see on each side of its own."""
+"""How many frames the features of a Gaussian model see on each side of their own."""
 STATIC = {0: 1}
 DELTA = {2: 1, -2: -1}
 LONG_DELTA = {4: 1, -4: -1}
@@ -33,12 +33,34 @@ class FrontEnd:
 
     cepstra: MelCepstra
     taps: Floats
-    """float32 [2 * REACH + 1, cepstra, dims]: deltas, their order and any projection, in one."""
+    """float32 [2 * reach + 1, cepstra, dims]: deltas, their order and any projection, in one."""
     offset: Floats | float = 0.0
     """Added to the result."""
     subtract_mean: bool = True
     unit_variance: bool = False
     subtract_peak_energy: bool = False
+
+    @property
+    def dims(self) -> int:
+        return self.taps.shape[2]
+
+    @property
+    def reach(self) -> int:
+        return len(self.taps) // 2
+
+    def fault(self) -> str | None:
+        """What is wrong with one from a file, or None if nothing is."""
+        is_sound = (
+            self.taps.ndim == 3
+            and self.taps.shape[:2] == (2 * self.reach + 1, self.cepstra.num_cepstra)
+            and self.reach > 0
+            and np.shape(self.offset) in ((), (self.dims,))
+        )
+        return None if is_sound else "its features do not fit its cepstra"
+
+    def padded(self, cepstra: Floats) -> Floats:
+        """With `reach` copies of the first frame before it, and of the last after it."""
+        return np.pad(cepstra, ((self.reach, self.reach), (0, 0)), mode="edge")
 
     def features(self, samples: Floats) -> Floats:
         """The float32 [frames, dims] of a whole utterance, whose samples are in [-1, 1]."""
@@ -53,14 +75,14 @@ class FrontEnd:
             raise InputError(cause, "compute them with the model's front end")
         features = np.empty((len(array), dims), np.float32)
         if len(array):
-            padded = np.pad(self.normalise(array), ((REACH, REACH), (0, 0)), mode="edge")
+            padded = self.padded(self.normalise(array))
             for start in range(0, len(array), _BLOCK_FRAMES):
                 end = start + _BLOCK_FRAMES
-                features[start:end] = self.filtered(padded[start : end + 2 * REACH])
+                features[start:end] = self.filtered(padded[start : end + 2 * self.reach])
         return features
 
     def filtered(self, cepstra: Floats) -> Floats:
-        """The features of all but the first and last `REACH` frames, which are only context."""
+        """The features of all but the first and last `reach` frames, which are only context."""
         windows = sliding_window_view(cepstra, self.taps.shape[:2])[:, 0]
         return np.tensordot(windows, self.taps, axes=2) + self.offset
 

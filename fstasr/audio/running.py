@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from fstasr.audio.cepstra import CepstrumStream, MelCepstra
-from fstasr.audio.features import REACH, FrontEnd
+from fstasr.audio.features import FrontEnd
 from fstasr.errors import InputError
 from fstasr.types import Floats
 
@@ -107,10 +107,11 @@ class FeatureStream:
         ready, self._waiting = np.split(self._waiting, [max(count, 0)])
         if self._front_end.subtract_mean:
             ready = ready - self._mean.mean.astype(np.float32)
-        before = self._context if len(self._context) else ready[:1].repeat(REACH, axis=0)
+        reach = self._front_end.reach
+        before = self._context if len(self._context) else ready[:1].repeat(reach, axis=0)
         frames = np.concatenate([before, ready])
         if is_last:
-            frames = np.concatenate([frames, frames[-1:].repeat(REACH, axis=0)])
-        self._context = frames[-2 * REACH :]
-        if len(frames) > 2 * REACH:
+            frames = np.concatenate([frames, frames[-1:].repeat(reach, axis=0)])
+        self._context = frames[-2 * reach :]
+        if len(frames) > 2 * reach:
             yield self._front_end.filtered(frames)

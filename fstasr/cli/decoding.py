@@ -10,6 +10,7 @@ from typing import Annotated, Any
 from cyclopts import Group, Parameter
 
 from fstasr.acoustic.model import load_model
+from fstasr.audio.reading import AUDIO_SUFFIXES
 from fstasr.cli.batches import Batching
 from fstasr.cli.output import Output
 from fstasr.cli.sources import Guessing, Sources
@@ -20,6 +21,7 @@ from fstasr.graph.graph import Graph
 from fstasr.lattice.files import path_in
 from fstasr.lattice.results import Failure, Result
 from fstasr.recognition.inputs import utterances_in
+from fstasr.recognition.picture import check_picture_path, draw_alignment
 from fstasr.recognition.recognizer import Recognizer
 from fstasr.recognition.sources import ModelSource, compile_graph
 from fstasr.search.options import SearchOptions
@@ -43,6 +45,7 @@ class Recognizing(SearchOptions):
         self, graph: Graph, model: ModelSource | None, vocabulary: Vocabulary, guessing: Guessing
     ) -> Recognizer:
         options = asdict(self) | {"lattices": self.lattices is not None}
+        options.pop("picture", None)
         recognizer = Recognizer(graph, model=model, **options)
         return vocabulary.added_to(recognizer, graph, guessing)
 
@@ -57,18 +60,45 @@ class Recognizing(SearchOptions):
 class Decoding(Recognizing):
     frame_seconds: float | None = None
     """The step between rows of scores, for word times. By default the model's, or else 0.01."""
+    segments: bool = False
+    """With an OpenFst graph, each row of scores is a segment: its first frame, the frame after its
+    last, and then its scores. A graph that was compiled for segments needs no telling."""
     adapt: Annotated[int, Parameter(count=True, show_default=False)] = 0
     """Decode once, adapt the model to each speaker's words, and decode again. Give it twice to
     adapt twice."""
+    picture: Path | None = None
+    """For one recording, a .png, .svg or .pdf file for its spectrogram and words, and with a model
+    of segments, their network."""
+
+    def check(self, inputs: Sequence[Path]) -> None:
+        """Say what is wrong at once, and not after compiling."""
+        if not inputs:
+            raise InputError("there is nothing to decode", "name recordings, scores or a manifest")
+        if not any(map(os.path.exists, inputs)):
+            raise_all([InputError("no such file", "check the path", path=path) for path in inputs])
+        if self.picture is not None:
+            if len(inputs) > 1 or not inputs[0].name.lower().endswith(tuple(AUDIO_SUFFIXES)):
+                raise InputError("a picture shows one recording", "give just that file")
+            check_picture_path(self.picture)
 
     def run(
-        self, recognizer: Recognizer, inputs: Sequence[Path], batching: Batching, output: Output
+        self,
+        recognizer: Recognizer,
+        model: ModelSource | None,
+        inputs: Sequence[Path],
+        batching: Batching,
+        output: Output,
     ) -> int:
+        def drawn(outcome: Result | Failure) -> Result | Failure:
+            if self.picture is not None and isinstance(outcome, Result):
+                draw_alignment(outcome, inputs[0], self.picture, model=model)
+            return outcome
+
         def start(journal: Path | None) -> Iterable[Result | Failure]:
             outcomes = recognizer.decode_batch(
                 inputs, jobs=batching.jobs, scheduler=batching.scheduler, journal=journal
             )
-            return map(self.save_lattice, outcomes)
+            return map(drawn, map(self.save_lattice, outcomes))
 
         return batching.report(start, partial(_count, inputs), output)
 
@@ -86,13 +116,13 @@ def transcribe(
     Args:
         inputs: Audio files, score matrices, manifests, Kaldi data directories or folders.
     """
-    _check_some_exist(inputs)
+    decoding.check(inputs)
     model = load_model(sources.model) if sources.tokens is None else None
     arguments: dict[str, Any] = asdict(vocabulary.preparing(sources))
     arguments["model"] = model or sources.model
     graph = compile_graph(**arguments, cache=True)
     recognizer = decoding.recognizer(graph, model, vocabulary, sources)
-    return decoding.run(recognizer, inputs, batching, output)
+    return decoding.run(recognizer, model, inputs, batching, output)
 
 
 def compile_(
@@ -126,17 +156,16 @@ def decode(
         words: The output symbols of an OpenFst graph.
         model: The acoustic model, if it is not where it was when the graph was compiled.
     """
-    _check_some_exist(inputs)
-    recognizer = decoding.recognizer(load_graph(graph, words=words), model, vocabulary, guessing)
-    return decoding.run(recognizer, inputs, batching, output)
-
-
-def _check_some_exist(inputs: Sequence[Path]) -> None:
-    """Say so at once, and not after compiling."""
-    if not inputs:
-        raise InputError("there is nothing to decode", "name recordings, scores or a manifest")
-    if not any(map(os.path.exists, inputs)):
-        raise_all([InputError("no such file", "check the path", path=path) for path in inputs])
+    decoding.check(inputs)
+    loaded = load_graph(graph, words=words)
+    recognizer = decoding.recognizer(loaded, model, vocabulary, guessing)
+    return decoding.run(
+        recognizer,
+        model or (loaded.acoustics and loaded.acoustics.model.name) or None,
+        inputs,
+        batching,
+        output,
+    )
 
 
 def _count(inputs: Sequence[Path]) -> int | None:

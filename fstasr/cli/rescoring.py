@@ -20,6 +20,7 @@ from fstasr.evaluation.transcripts import read_transcripts
 from fstasr.lattice.files import path_in
 from fstasr.lattice.lattice import LM, Lattice
 from fstasr.lattice.results import Result
+from fstasr.recognition.segment_source import SegmentSource
 from fstasr.rescore import searches
 from fstasr.rescore.language import lm_source
 from fstasr.rescore.sources import LatticeSource, MarkovSource, SentenceSource, Source, as_source
@@ -46,8 +47,14 @@ class Rescoring(searches.RescoreOptions):
     trees: _Repeatable = ()
     """Pronunciation trees from `learn trees`. They give the cost `trees`, of weight 0.5, or as
     NAME=FILE one of that name. Repeatable."""
+    segment_model: _Repeatable = ()
+    """A model of segments, from `train`. Its costs take the place of `acoustic`. As NAME=FILE,
+    their names start with that. Repeatable."""
+    window_seconds: float | None = None
+    """For --segment-model: how far each boundary may move. By default 0.1 for ssm, and else 0."""
     audio: Annotated[tuple[Path, ...], Parameter(consume_multiple=False)] = ()
-    """For --trees: a manifest, recording or folder that the lattices were made from. Repeatable."""
+    """For --trees and --segment-model: a manifest, recording or folder that the lattices were made
+    from. Repeatable."""
     lexicon: str = EN_US
     """For --trees: the baseforms that they were learned with."""
     static: str | None = None
@@ -63,8 +70,6 @@ class Rescoring(searches.RescoreOptions):
 
     @cached_property
     def tree_sources(self) -> "list[TreeSource]":
-        if bool(self.trees) != bool(self.audio):
-            raise InputError("--trees and --audio go together", "give both, or neither")
         if not self.trees:
             return []
         from fstasr.pronunciation.dynamic_source import TREES, TreeSource
@@ -81,12 +86,19 @@ class Rescoring(searches.RescoreOptions):
         batch = Batch(files, self.words, weighting)
         if self.jobs < 1:
             raise InputError(f"the number of jobs is {self.jobs}", "give 1 or more")
+        if bool(self.trees or self.segment_model) != bool(self.audio):
+            option = "--segment-model" if self.segment_model else "--trees"
+            raise InputError(f"{option} and --audio go together", "give both, or neither")
         sources = [_imported(*_named(text)) for text in self.source]
         for texts, reverse in (self.lm, False), (self.reverse_lm, True):
             for name, path in map(_named, texts):
                 sources.append(lm_source(path, name=name or LM, reverse=reverse))
         self.stages(sources)  # a fault here is the command's, not that of each lattice
         everything: list[Source | LatticeSource] = [*sources, *self.tree_sources]
+        for name, path in map(_named, self.segment_model):
+            everything.append(
+                SegmentSource(path, self.audio, window_seconds=self.window_seconds, name=name)
+            )
         searches.check_names([source.name for source in everything])
         options = {f.name: getattr(self, f.name) for f in fields(searches.RescoreOptions)}
 
@@ -116,8 +128,9 @@ def rescore(
         variants: A folder to write a transducer to for each result, from its words to the phones
             that the first --trees allow.
     """
-    if not (rescoring.lm or rescoring.reverse_lm or rescoring.source or rescoring.trees):
-        remedy = "give --lm, --reverse-lm, --trees or --source"
+    models = rescoring.lm, rescoring.reverse_lm, rescoring.trees, rescoring.segment_model
+    if not any(models) and not rescoring.source:
+        remedy = "give --lm, --reverse-lm, --trees, --segment-model or --source"
         raise InputError("there is nothing to rescore with", remedy)
     if variants is not None and not rescoring.trees:
         raise InputError("--variants come from trees", "give --trees")

@@ -7,6 +7,7 @@ from typing import Annotated
 from cyclopts import App, Group, Parameter
 
 from fstasr.acoustic.model import load_model
+from fstasr.acoustic.segmental.scorer import SegmentScorer
 from fstasr.acoustic.trained import HmmSystem, read_model
 from fstasr.builtin import EN_US
 from fstasr.cli.sources import Guessing
@@ -32,6 +33,7 @@ def train(
     output: Annotated[Path, Parameter(alias="-o")],
     lexicon: str = EN_US,
     rules: tuple[str, ...] = (),
+    aligner: str | None = None,
     groups: Path | None = None,
     guessing: Guessing = Guessing(),
     options: Annotated[TrainOptions, _OPTIONS] = _DEFAULTS,
@@ -39,17 +41,19 @@ def train(
     scheduler: str | None = None,
     resume: bool = False,
 ) -> int:
-    """Train an acoustic model, which every other command takes as --model.
+    """Train an acoustic model, which other commands take as --model.
 
     Args:
         manifest: Recordings with their transcripts, and if possible their speakers.
         output: The model file to write.
         lexicon: A pronouncing dictionary. It decides the model's phones.
         rules: A phonological rule file. Given more than once, the files apply in order.
-        groups: Lines of SPEAKER GROUP, to train Gaussians for each group too.
+        aligner: For any kind but hmm, the model that finds the times of phones, such as en-us. By
+            default a quick HMM system is trained first.
+        groups: For hmm, lines of SPEAKER GROUP, to train Gaussians for each group too.
         jobs: How many threads to work on. The model is the same for any number.
         scheduler: The address of a Dask scheduler, to work on its workers.
-        resume: Go on from the last stage that a stopped run with the same -o finished.
+        resume: For hmm, go on from the last stage that a stopped run with the same -o finished.
     """
     from fstasr.training.recipe import train_model
 
@@ -58,6 +62,7 @@ def train(
         output,
         lexicon=lexicon,
         rules=rules,
+        aligner=aligner,
         groups=groups,
         resume=resume,
         jobs=jobs,
@@ -114,21 +119,66 @@ def info(model: str, /) -> None:
         model: en-us, a model file, or the folder of a Sphinx model.
     """
     loaded = load_model(model)
-    hmms = loaded.hmms()
+    if isinstance(scorer := loaded.scorer, SegmentScorer):
+        phones, words, sizes = scorer.phones, "", scorer.sizes()
+    else:
+        hmms = loaded.hmms()
+        phones, words = hmms.plain(hmms.phones), " ".join(hmms.word_phones)
+        sizes = {"HMMs": len(hmms.columns), "states": loaded.num_columns}
+        sizes["Gaussians"] = loaded.num_gaussians
     facts = {
-        "phones": " ".join(dict.fromkeys(hmms.plain(hmms.phones))),
+        "phones": " ".join(dict.fromkeys(phones)),
         "sample rate": loaded.sample_rate,
-        "features": loaded.front_end.taps.shape[2],
-        "HMMs": f"{len(hmms.columns):,}",
-        "states": f"{loaded.num_columns:,}",
-        "Gaussians": f"{loaded.num_gaussians:,}",
-        "word units": " ".join(hmms.word_phones),
+        "features": loaded.front_end.dims,
+        **{name: f"{size:,}" for name, size in sizes.items() if size},
+        "word units": words,
         "groups": " ".join(loaded.groups),
         "digest": loaded.digest,
     }
     for name, value in facts.items():
         if value:
             print(f"{name:<13}{printable(str(value))}")
+
+
+@app.command
+def evaluate(
+    model: Path,
+    manifest: Path,
+    /,
+    *,
+    aligner: str = EN_US,
+    lexicon: str = EN_US,
+    rules: tuple[str, ...] = (),
+    guessing: Guessing = Guessing(),
+    jobs: Annotated[int, Parameter(alias="-j")] = 1,
+) -> int:
+    """Measure a model of segments against the phones of a forced alignment.
+
+    Args:
+        model: A file that train wrote.
+        manifest: Recordings with their transcripts, best not those of training.
+        aligner: The HMM system that finds the times of their phones.
+        lexicon: A pronouncing dictionary.
+        rules: A phonological rule file. Given more than once, the files apply in order.
+        jobs: How many utterances to align at once.
+    """
+    from fstasr.training.evaluation import evaluate_model
+    from fstasr.training.recipe import label_speech
+
+    loaded = load_model(model)
+    speech = label_speech(
+        manifest,
+        aligner=aligner,
+        lexicon=lexicon,
+        rules=rules,
+        jobs=jobs,
+        progress=True,
+        **asdict(guessing),
+    )
+    for name, value in asdict(evaluate_model(loaded, speech)).items():
+        if value is not None:
+            print(f"{name.replace('_', ' '):<22}{value:{',' if isinstance(value, int) else '.4g'}}")
+    return 1 if speech.failures else 0
 
 
 @app.command(name="map")
@@ -140,6 +190,8 @@ def map_(model: Path, /) -> None:
     """
     if not is_file(model) or not isinstance(system := read_model(model), HmmSystem):
         raise InputError(
-            "this is not a model that fstasr trained", "give the file that train wrote", path=model
+            "this is not an HMM system that fstasr trained",
+            "give the file that train wrote",
+            path=model,
         )
     print(system.context_map)

@@ -24,6 +24,9 @@ class Statistics(NamedTuple):
     counts: Floats
     """[columns, most Gaussians in a codebook]."""
 
+    def plus(self, more: "Statistics") -> "Statistics":
+        return Statistics(self.moments + more.moments, self.counts + more.counts)
+
 
 class Gaussians(NamedTuple):
     """Each score column mixes the Gaussians of one codebook, with weights of its own."""
@@ -125,10 +128,40 @@ class Gaussians(NamedTuple):
         present = np.arange(sizes.max()) < sizes[:, None]
         return type(self)(means[present], variances[present], sizes, weights, self.codebooks)
 
+    def only(self, columns: Ints) -> Self:
+        """Some columns, each with a codebook of just the Gaussians that it gives any weight."""
+        owners, places = np.nonzero(self.weights[columns])
+        chosen, sizes = self.firsts[self.codebooks[columns[owners]]] + places, np.bincount(owners)
+        weights = np.zeros((len(columns), sizes.max()), np.float32)
+        weights[np.arange(sizes.max()) < sizes[:, None]] = self.weights[columns[owners], places]
+        return type(self)(
+            self.means[chosen], self.variances[chosen], sizes, weights, np.arange(len(sizes))
+        )
+
+    def blended(self, parts: Ints, shares: Floats, codebooks: Ints) -> Self:
+        """With each column a mixture of its `parts` [columns, n] in these `shares`, flattened.
+
+        Each column has its own codebook so far. It shares the new one with all its parts.
+        """
+        order = np.argsort(codebooks, kind="stable")
+        sizes = np.bincount(codebooks, self.sizes).astype(np.int64)
+        places = np.empty(len(order), np.int64)
+        places[order] = np.cumsum(self.sizes[order]) - self.sizes[order]
+        places -= (np.cumsum(sizes) - sizes)[codebooks]
+        weights = np.zeros((len(codebooks), sizes.max()), np.float32)
+        for own, share in zip(parts.T, shares.T, strict=True):
+            columns, n = np.nonzero(self._present()[own] & (share[:, None] > 0))
+            weights[columns, places[own[columns]] + n] += (
+                share[columns] * self.weights[own[columns], n]
+            )
+        chosen = np.argsort(codebooks.repeat(self.sizes), kind="stable")
+        return type(self)(self.means[chosen], self.variances[chosen], sizes, weights, codebooks)
+
     def fault(self) -> str | None:
         """What makes these arrays unsafe to score with, or None if nothing does."""
         is_sound = (
-            self.means.shape == self.variances.shape
+            [each.ndim for each in self] == [2, 2, 1, 2, 1]
+            and self.means.shape == self.variances.shape
             and self.sizes.min(initial=1) > 0 < self.sizes.sum() == len(self.means)
             and self.weights.shape == (len(self.codebooks), self.sizes.max())
             and ((self.codebooks >= 0) & (self.codebooks < len(self.sizes))).all()

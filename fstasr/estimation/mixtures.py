@@ -103,11 +103,25 @@ class Mixtures:
         """For each stream, [pairs, Gaussians]: each one's share of a frame in a column."""
         frames, columns = np.array(frames, np.int64), np.array(columns, np.int64)
         codebooks = self._codebook_of_column[columns].astype(np.int64)
-        parts = np.split(features.astype(np.float32, copy=False), self._stream_ends[:-1], axis=1)
         shares = [each[columns] for each in self._weights]
-        for x, coefficients, weights in zip(parts, self._coefficients, shares, strict=True):
-            _weigh(np.ascontiguousarray(x), frames, codebooks, self._sizes, coefficients, weights)
+        streams = zip(self._split(features), self._coefficients, shares, strict=True)
+        for x, coefficients, weights in streams:
+            _weigh(x, frames, codebooks, self._sizes, coefficients, weights)
         return shares
+
+    def of_pairs(self, features: Floats, frames: Ints, columns: Ints) -> Floats:
+        """The log likelihood of each of some frames in one column. It skips the least weights."""
+        frames, columns = np.array(frames, np.int64), np.array(columns, np.int64)
+        codebooks = self._codebook_of_column[columns].astype(np.int64)
+        scores, pairs = np.zeros(len(frames), np.float32), (frames, columns, codebooks)
+        streams = zip(self._split(features), self._coefficients, self._weights, strict=True)
+        for x, coefficients, weights in streams:
+            _add_pairs(x, *pairs, self._sizes, coefficients, weights, scores)
+        return scores
+
+    def _split(self, features: Floats) -> list[Floats]:
+        parts = np.split(features, self._stream_ends[:-1], axis=1)
+        return [np.ascontiguousarray(part, np.float32) for part in parts]
 
     def pulls(self, features: Floats, columns: Ints) -> tuple[Floats, Floats]:
         """For each frame in its column, the expected mean over variance, and one over variance."""
@@ -222,6 +236,35 @@ def _weigh(
             total += row[gaussian]
         for gaussian in range(size):
             row[gaussian] /= total
+
+
+@kernel(fastmath=True)
+def _add_pairs(
+    features: Floats,
+    frames: Ints,
+    columns: Ints,
+    codebooks: Ints,
+    sizes: Ints,
+    coefficients: Floats,
+    weights: Floats,
+    scores: Floats,
+) -> None:
+    dims, least = features.shape[1], np.float32(MIN_WEIGHT)
+    terms = np.ones(2 * dims + 1, np.float32)
+    for pair in range(len(frames)):
+        x, best, total = features[frames[pair]], np.float32(_ABSENT), least
+        for dim in range(dims):
+            terms[dim], terms[dims + dim] = x[dim] * x[dim], x[dim]
+        for gaussian in range(sizes[codebooks[pair]]):
+            weight = weights[columns[pair], gaussian]
+            if weight > least:
+                row, density = coefficients[codebooks[pair], gaussian], np.float32(0)
+                for term in range(len(terms)):
+                    density += row[term] * terms[term]
+                ratio = _exp(max(-abs(density - best), _MIN_LOG_RATIO))
+                total = total * ratio + weight if density > best else total + weight * ratio
+                best = max(best, density)
+        scores[pair] += best + np.log(total)
 
 
 @kernel(fastmath=True)

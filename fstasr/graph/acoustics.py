@@ -30,11 +30,14 @@ class ModelIdentity(NamedTuple):
     """The acoustic model that a graph was compiled for."""
 
     name: str
+    """Empty where the user supplies the scores."""
     digest: str
     frame_seconds: float
     is_ctc: bool = False
     search_defaults: Mapping[str, float] = {}
     """Those of its own, by the name of their option."""
+    reads_segments: bool = False
+    """If so, each HMM reads one segment, and its columns are those of `SegmentScores`."""
 
 
 class Shares(NamedTuple):

@@ -118,7 +118,7 @@ class _Composer:
         self.layers: dict[str, Transducer] = {}
         self._steps: list[Callable[[ArrayFst], ArrayFst]] = []  # those that follow LG
         self.filler_phones = {SILENCE: hmms.silence, **hmms.noises}
-        fillers = {SILENCE: options.silence_probability}
+        fillers = {SILENCE: options.silence_probability * hmms.has_pauses}
         fillers |= dict.fromkeys(hmms.noises, options.noise_probability)
         if hmms.is_ctc:
             self.filler_phones |= {} if hmms.separator is None else {SEPARATOR: hmms.separator}

@@ -81,12 +81,12 @@ class ContextMap:
         A state is numbered as `STATES` times its context's place among `numbers`, plus its own.
         """
         centres, lefts, rights = np.unravel_index(numbers, self.contexts.shape)
-        rows_of = {
+        rows_by_key = {
             key: np.flatnonzero(np.isin(centres, each)) for key, each in self._centres.items()
         }
         keys = []
         for line in self._lines:
-            rows = rows_of[line.phone, line.word]
+            rows = rows_by_key[line.phone, line.word]
             rows = rows[self._mask(line.left)[lefts[rows]] & self._mask(line.right)[rights[rows]]]
             keys += [(STATES * rows + s) << 32 | self._columns[line.unit, s] for s in _states(line)]
         return np.divmod(np.unique(np.concatenate(keys)), 1 << 32)
@@ -124,16 +124,13 @@ def parse_lines(text: str, phones: Sequence[str], path: StrPath | None = None) -
     lines, problems, known = [], [], set(phones)
 
     def phone(name: str) -> str:
-        if (match := name if name in known else match_phone(name, phones)) is None:
-            remedy = suggestion(name, phones, "use those of the lexicon")
-            raise InputError(f"{quote(name)} is not one of the model's phones", remedy)
-        return match
+        return name if name in known else known_phone(name, phones)
 
     def side(name: str) -> str:
         bare = name.removeprefix(ACROSS)
         return name if name in (ANY, ACROSS) else name.removesuffix(bare) + phone(bare)
 
-    for number, fields in _rows(text):
+    for number, fields in rows_of(text):
         try:
             if len(fields) != len(Line._fields):
                 cause = f"a line of a context map has six fields, and this has {len(fields)}"
@@ -156,6 +153,13 @@ def parse_lines(text: str, phones: Sequence[str], path: StrPath | None = None) -
     return lines
 
 
+def known_phone(name: str, phones: Sequence[str]) -> str:
+    if (match := match_phone(name, phones)) is None:
+        remedy = suggestion(name, phones, "use those of the lexicon")
+        raise InputError(f"{quote(name)} is not one of the model's phones", remedy)
+    return match
+
+
 def is_reserved(phone: str) -> bool:
     """Whether a map would read this name as something else."""
     return phone.startswith((ACROSS, COMMENT)) or phone in (ANY, "|")
@@ -165,7 +169,7 @@ def word_phones_in(lines: Sequence[Line]) -> tuple[tuple[str, str], ...]:
     return tuple(sorted({(line.word, line.phone) for line in lines if line.word != ANY}))
 
 
-def _rows(text: str) -> Iterator[tuple[int, list[str]]]:
+def rows_of(text: str) -> Iterator[tuple[int, list[str]]]:
     for number, line in numbered_lines(text):
         if not line.startswith(COMMENT):
             yield number, [field.strip() for field in _SEPARATOR.split(line)]

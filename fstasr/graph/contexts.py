@@ -10,6 +10,7 @@ from fstasr.graph.hmms import HmmSet, Position
 from fstasr.types import Floats, Ints
 
 STATES = 3
+MAX_CONTEXTS = 1 << 24
 ACROSS = "#"
 """Before a neighbour's name, it means that a word boundary lies between."""
 
@@ -42,6 +43,11 @@ class Contexts:
     def words(self) -> list[str]:
         """The word of each centre, if it has one."""
         return [""] * len(self.phones) + [word for word, _ in self.word_phones]
+
+    def numbers(self, lefts: Ints, phones: Ints, rights: Ints, places: Ints) -> Ints:
+        """Those of phones with these neighbours, at these `Position`s in their words."""
+        sides = lefts + len(self.phones) * (places & 1), rights + len(self.phones) * (places >> 1)
+        return np.ravel_multi_index((phones, *sides), self.shape)
 
     def hmm_set(
         self,

@@ -41,6 +41,8 @@ class HmmSet:
     """[phone]: its HMM whatever the context, if the model has such."""
     word_phones: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
     """For some words in lower case, the phone of their own that stands for each of their phones."""
+    has_pauses: bool = True
+    """If not, `silence` is only a context."""
     is_ctc: bool = False
     """If so, `silence` is the blank, and pauses are free."""
     separator: str | None = None

@@ -47,6 +47,8 @@ def layer(graph: "Graph", name: str, acoustic_scale: float | None = None) -> Tra
     """One layer of a compiled graph. Neighbouring layers share the labels of their common tape."""
     assert graph.acoustics is not None
     if name == "H":
+        if graph.acoustics.model.reads_segments and graph.acoustics.columns.shape[1] > 1:
+            raise InputError("these units read parts of segments, so there is no H", "try CLG")
         own = graph.acoustics.model.search_defaults.get("acoustic_scale", ACOUSTIC_SCALE)
         scale = own if acoustic_scale is None else acoustic_scale
         fst = topology_fst(graph.acoustics, transition_scale=scale)

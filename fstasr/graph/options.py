@@ -20,9 +20,11 @@ class CompileOptions:
     lexicon_probabilities: bool | None = None
     """Whether the lexicon's second column is a probability, for a file that leaves it in doubt."""
     blank: str | int | None = None
-    """A CTC model's blank, as a token or a column, if it has none of the usual names."""
-    topology: Literal["standard", "compact"] = "standard"
-    """For a CTC model. Compact also lets a token come twice with no blank between."""
+    """A CTC model's blank, or the pause among segments, as a token or a column, if it has none of
+    the usual names."""
+    topology: Literal["standard", "compact", "segment"] = "standard"
+    """For --tokens. Standard and compact are CTC, where compact also lets a token come twice with
+    no blank between. With segment, each token reads one whole segment."""
     silence_probability: float = 0.4
     """The probability of each pause before, between or after words. 0 allows none."""
     noise_probability: float = 1e-4
@@ -57,7 +59,9 @@ class CompileOptions:
                 raise InputError(f"the {name} probability is {value}", "give one from 0 to 1")
         if self.compose not in ("auto", "ahead", "search"):
             raise InputError(f"compose is {self.compose!r}", "give auto, ahead or search")
-        if self.topology not in ("standard", "compact"):
-            raise InputError(f"the topology is {self.topology!r}", "give standard or compact")
+        if self.topology not in ("standard", "compact", "segment"):
+            raise InputError(
+                f"the topology is {self.topology!r}", "give standard, compact or segment"
+            )
         if self.max_arcs < 1:
             raise InputError(f"max-arcs is {self.max_arcs}", "give a positive number")

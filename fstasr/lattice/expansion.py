@@ -121,6 +121,40 @@ def expand_to_order(lattice: Lattice, order: int, max_arcs: int) -> Lattice:
     return expand(lattice, 0, step, max_arcs=max_arcs).lattice
 
 
+def in_context(lattice: Lattice, firsts: Ints, lasts: Ints, edge: int) -> Expansion:
+    """With one neighbour on each side of every arc, given as its two costs: left, and right.
+
+    `firsts` and `lasts` are what each arc shows its neighbours, or -1 if they see through it.
+    `edge` lies beyond both ends. With phones, this is the triphone expansion of Richardson (1995).
+    """
+
+    def after(some: Lattice, shown: Ints) -> Expansion:
+        def step(states: Ints, arcs: Ints) -> tuple[Ints, Floats]:
+            return np.where(shown[arcs] < 0, states, shown[arcs]), states.astype(float)
+
+        return expand(some, edge, step, weights=0.0)
+
+    left = after(lattice, lasts)
+    both = backwards(left.lattice, lambda turned, arcs: after(turned, firsts[left.arcs[arcs]]))
+    sides = np.column_stack([left.costs[both.arcs], both.costs])
+    return Expansion(both.lattice, left.arcs[both.arcs], sides)
+
+
+def backwards(lattice: Lattice, split: Callable[[Lattice, Ints], Expansion]) -> Expansion:
+    """Split by what follows. `split` gets the lattice turned round, and each arc's old index."""
+    backward, old_arcs = _turned(lattice)
+    expansion = split(backward, old_arcs)
+    forward, arcs = _turned(expansion.lattice)
+    return Expansion(forward, old_arcs[expansion.arcs[arcs]], expansion.costs[arcs])
+
+
+def _turned(lattice: Lattice) -> tuple[Lattice, Ints]:
+    last = len(lattice.seconds) - 1
+    arcs = np.argsort(-lattice.targets, kind="stable")
+    sources, targets = last - lattice.targets[arcs], last - lattice.sources[arcs]
+    return lattice.rewired(arcs, sources, targets, lattice.seconds[::-1].copy()), arcs
+
+
 def _joined(parts: list[_Arrivals]) -> _Arrivals:
     return _Arrivals(*map(np.concatenate, zip(*parts, strict=True)))
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cache
 from os import fspath
 
-from fstasr.acoustic.model import AcousticModel, as_acoustic_model
+from fstasr.acoustic.model import AcousticModel, frame_model
 from fstasr.builtin import EN_US
 from fstasr.errors import InputError, quote_some, raise_all
 from fstasr.guessing.guesser import Guesser
@@ -84,7 +84,7 @@ def guess_pronunciations(
     raise_all(faults)
     if recordings is not None:
         rows = list(manifest_rows(recordings)) if is_manifest else _clip(recordings, words)
-        model = as_acoustic_model(model)
+        model = frame_model(model)
         fillers = ["<sil>", *model.hmms().noises]
         lacking = Tokeniser(_joined(known, guesses), fillers).missing(row[1].text for row in rows)
         others, _ = _guesses(lacking, guesser, count)  # a row with a fault will fail

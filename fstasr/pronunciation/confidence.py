@@ -25,7 +25,7 @@ def confidences(
     assert model is not None
     hmms = model.hmms()
     columns, places = np.unique(hmms.columns[hmms.loop()], return_inverse=True)
-    mixtures, count = model.mixtures.of_columns(columns), len(hmms.phones)
+    mixtures, count = model.frame_scorer.of_columns(columns), len(hmms.phones)
     alone = np.broadcast_to(np.arange(count)[:, None, None], (4, count, 1, count))
     topologies = hmms.topologies[hmms.loop()]
     chains = Chains(replace(hmms, hmm_in_context=alone, columns=places, topologies=topologies))

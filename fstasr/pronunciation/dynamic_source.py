@@ -1,10 +1,9 @@
 """Pronunciation trees as a knowledge source, and as a transducer for any hypothesis."""
 
 from collections.abc import Iterable
-from os import PathLike
 
 from fstasr.acoustic.matrices import as_log_scores
-from fstasr.acoustic.model import AcousticModel, as_acoustic_model
+from fstasr.acoustic.model import AcousticModel, frame_model
 from fstasr.acoustic.spans import Chains
 from fstasr.builtin import EN_US
 from fstasr.errors import InputError, quote, quote_some, suggestion
@@ -12,7 +11,7 @@ from fstasr.estimation.forest import Trees, as_trees
 from fstasr.fst.transducer import Transducer
 from fstasr.lattice.lattice import ACOUSTIC, Lattice
 from fstasr.lattice.paths import best_arcs, result_of
-from fstasr.lattice.results import Failure, Result, Word
+from fstasr.lattice.results import Result, Word
 from fstasr.lexicon.dictionary import LexiconLike, as_lexicon
 from fstasr.lexicon.multiwords import without_joiners
 from fstasr.lm.files import as_model
@@ -21,8 +20,8 @@ from fstasr.pronunciation import dynamic_features as features
 from fstasr.pronunciation.dynamic_rescorer import Pace, Pronouncer, Rescorer
 from fstasr.pronunciation.dynamic_variants import ContextPredictor
 from fstasr.pronunciation.scores import whole_scores
-from fstasr.recognition.inputs import utterances_in
-from fstasr.recognition.utterances import Recording, Scores, Utterance
+from fstasr.recognition.inputs import UtterancesById
+from fstasr.recognition.utterances import Recording, Scores
 from fstasr.rescore.sources import LatticeSource, MarkovSource
 from fstasr.types import Floats, StrPath
 
@@ -63,12 +62,8 @@ class TreeSource(LatticeSource):
         self._predictor = ContextPredictor(as_trees(trees), baseforms, variants)
         features.check_lm(self._predictor.asked, lm, "--trees-lm")
         self._lm = None if lm is None else as_model(lm)
-        self._model = as_acoustic_model(model)
-        self._utterances: dict[str, Utterance] = {}
-        for utterance in utterances_in([audio] if isinstance(audio, str | PathLike) else audio):
-            if isinstance(utterance, Failure):
-                raise utterance.error
-            self._utterances[utterance.id] = utterance
+        self._model = frame_model(model)
+        self._utterances = UtterancesById(audio)
         hmms = self._model.hmms()
         self._columns = hmms.num_columns
         self._pronouncer = Pronouncer(self._predictor, Chains(hmms), self._lm)
@@ -116,19 +111,14 @@ class TreeSource(LatticeSource):
             [(token.word, outside | own, pause) for token, (outside, pause), own in around]
         )
 
-    def _utterance(self, id: str) -> Recording | Scores:
-        if not isinstance(utterance := self._utterances.get(id), Recording | Scores):
-            raise InputError(f"there is no audio for {quote(id)}", "give it with --audio")
-        return utterance
-
     def _samples_for_mrate(self, id: str) -> Floats | None:
         if self._predictor.asked.isdisjoint(features.SIGNAL):
             return None
-        if not isinstance(utterance := self._utterance(id), Recording):
+        if not isinstance(utterance := self._utterances[id], Recording):
             raise InputError(f"mrate needs audio, and {quote(id)} is scores", "give its recording")
         return utterance.read(sample_rate=features.SAMPLE_RATE).samples
 
     def _scores(self, id: str) -> Floats:
-        if isinstance(utterance := self._utterance(id), Scores):
+        if isinstance(utterance := self._utterances[id], Scores):
             return as_log_scores(utterance.read(), columns=self._columns, exact=True)
         return whole_scores(utterance, self._model, max_seconds=MAX_SECONDS)

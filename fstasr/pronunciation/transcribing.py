@@ -4,7 +4,7 @@ import logging
 import math
 from collections.abc import Sequence
 
-from fstasr.acoustic.model import AcousticModel, as_acoustic_model
+from fstasr.acoustic.model import AcousticModel, frame_model
 from fstasr.builtin import EN_US
 from fstasr.errors import quote, quote_some
 from fstasr.lattice.results import Word
@@ -90,7 +90,7 @@ def empty_corpus(
     if guess_missing or letter_trees is not None:
         words = words_in(source) if is_corpus_file(source) else missing_words(source, lexicon)
         lexicon, _ = with_guesses(lexicon, map(str.lower, words), letter_trees)
-    model = as_acoustic_model(model)
+    model = frame_model(model)
     phonetics = Phonetics(speech_phones(model.hmms()))
     return PhoneCorpus((), lexicon, phonetics, model=model, multiwords=multiwords)
 

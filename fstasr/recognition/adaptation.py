@@ -7,13 +7,12 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from fstasr.acoustic.model import AcousticModel, as_acoustic_model, load_model
+from fstasr.acoustic.model import AcousticModel, frame_model, load_model
 from fstasr.acoustic.spans import Chains
 from fstasr.acoustic.trained import Adaptation
 from fstasr.builtin import EN_US
@@ -31,6 +30,7 @@ from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.recordings import decode_recording
 from fstasr.recognition.searcher import Searcher
 from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource, Sources
+from fstasr.recognition.states import fitted_words
 from fstasr.recognition.transcribed import speech_in, transcribed_rows, warn_of_failures
 from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.textfile import is_file
@@ -57,25 +57,12 @@ class Adapter:
 
     def evidence(self, samples: Floats, words: Sequence[Word]) -> Evidence:
         """Each word's states are found within its own times."""
-        phones = [tuple(phone.phone for phone in word.phones) for word in words]
-        joined = [False, *(a.end >= b.start for a, b in pairwise(words)), False]
-        chains = [
-            self._chains.of(
-                own,
-                phones[n - 1][-1] if joined[n] else "",
-                phones[n + 1][0] if joined[n + 1] else "",
-            )
-            for n, own in enumerate(phones)
-        ]
         frames: list[Ints] = [np.zeros(0, np.int64)]
-        columns, seconds = frames.copy(), self.model.frame_seconds
+        columns = frames.copy()
         with one_blas_thread:
             features = self.model.features(samples)
-            for word, chain in zip(words, chains, strict=True):
-                start, end = round(word.start / seconds), round(word.end / seconds)
-                scorer = self.model.mixtures.of_columns(chain.columns)
-                scores = scorer.log_likelihoods(features[start:end])
-                cost, states = chain._replace(columns=np.arange(len(chain.columns))).fit(scores)
+            fits = fitted_words(self.model, self._chains, features, words)
+            for start, chain, (cost, states) in fits:
                 if cost < math.inf and sum(map(len, frames)) < MAX_FRAMES:
                     frames.append(start + np.arange(len(states)))
                     columns.append(chain.columns[states])
@@ -175,7 +162,7 @@ def adapt_model(
     Returns it, and the utterances that could not be used. Its file holds only a transform and the
     place of the other model, whose graphs it can use.
     """
-    base = as_acoustic_model(model)
+    base = frame_model(model)
     if np.any(base.front_end.offset):
         raise InputError(
             "this model is already adapted", "adapt the one it came from", path=base.name

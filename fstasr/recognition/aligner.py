@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from fstasr.acoustic.ctc import ctc_hmms, ctc_identity
 from fstasr.acoustic.matrices import as_log_scores
-from fstasr.acoustic.model import AcousticModel
+from fstasr.acoustic.model import AcousticModel, frame_model
 from fstasr.acoustic.tokens import Tokens, read_tokens
 from fstasr.audio.reading import Audio, prepare_audio
 from fstasr.builtin import EN_US
@@ -86,6 +86,8 @@ class Aligner:
             raise InputError("a frame's length is for a CTC model", "give its --tokens")
         if frame_seconds is not None and not 0 < frame_seconds < 1e6:
             raise InputError(f"a frame lasts {frame_seconds} s", "give a time such as 0.02")
+        if topology not in ("standard", "compact"):
+            raise InputError(f"the topology is {topology!r}", "give standard or compact")
         scale = None if tokens is None else CTC_SCALE
         search = SearchOptions(beam=beam, acoustic_scale=scale, word_penalty=0.0)
         self._options = search.filled_from(FOR_HMMS)
@@ -95,7 +97,7 @@ class Aligner:
         )
         self._model: AcousticModel | None = None
         if tokens is None:
-            table, self._model = None, (loaded := sources.model())
+            table, self._model = None, (loaded := frame_model(model))
             identity = loaded.identity
             self._hmms = loaded.hmms()
         else:
@@ -224,7 +226,7 @@ class Aligner:
     def _align_audio(self, id: str, audio: Audio, tokens: list[Token]) -> Alignment:
         model, narrowed = self._scorer(), self._graph(tokens)
         warn_if_narrow(audio.source_rate, model, self._narrow_rates)
-        mixtures = model.mixtures.of_columns(narrowed.columns)
+        mixtures = model.frame_scorer.of_columns(narrowed.columns)
         with one_blas_thread:
             blocks = scored_blocks(model.features(audio.samples), mixtures.log_likelihoods)
             return self._search(id, narrowed, blocks, len(audio.samples) / model.sample_rate)

@@ -24,6 +24,24 @@ def utterances_in(inputs: Iterable[StrPath]) -> Iterator[Utterance]:
         yield from _guarded(clean(path.stem), _in_path(path))
 
 
+class UtterancesById:
+    """Those that some lattices were made from."""
+
+    def __init__(self, inputs: StrPath | Iterable[StrPath]) -> None:
+        self._utterances: dict[str, Recording | Scores] = {}
+        for utterance in utterances_in(
+            [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+        ):
+            if isinstance(utterance, Failure):
+                raise utterance.error
+            self._utterances[utterance.id] = utterance
+
+    def __getitem__(self, id: str) -> Recording | Scores:
+        if id not in self._utterances:
+            raise InputError(f"there is no audio for {quote(id)}", "give it with --audio")
+        return self._utterances[id]
+
+
 def _guarded(id: str, utterances: Iterator[Utterance]) -> Iterator[Utterance]:
     try:
         yield from utterances

@@ -26,7 +26,8 @@ def words_on(path: Path, graph: Graph, frame_seconds: float) -> tuple[Word, ...]
     words = [graph.words[label] for label in arcs["olabel"].tolist() if label != EPSILON]
     if graph.acoustics is None:
         # Nothing marks where words end, so each lasts from its label to the next.
-        frames = [*(path.end_frames - (arcs["ilabel"] != EPSILON)).tolist(), path.frames]
+        starts = (path.end_frames - (arcs["ilabel"] != EPSILON))[arcs["olabel"] != EPSILON]
+        frames = [*starts.tolist(), path.frames]
         times = [round(frame * frame_seconds, 6) for frame in frames]
         return tuple(map(Word, words, times, times[1:]))
     # Optimisation moves labels but keeps their order, so the nth label names the nth word.

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from fstasr.acoustic.model import AcousticModel, as_acoustic_model
+from fstasr.acoustic.segmental.scorer import SegmentScorer
 from fstasr.audio.reading import prepare_audio, read_audio
 from fstasr.errors import InputError, printable
 from fstasr.lattice.results import Result
@@ -26,6 +28,7 @@ _WINDOW, _SHIFT, _FFT_SIZE = 128, 16, 512  # 8 ms shows formants, and the edges 
 _RANGE_DECIBELS = 55
 _INCHES_PER_SECOND, _MIN_INCHES, _ROW_INCHES = 3.4, 7.0, 3.0
 _WORD, _PHONE, _MISMATCH, _EDGE = "#dbe9f6", "#fdf0d5", "#f8c9c4", "#2b6cb0"
+_OFFERED, _CHOSEN = "#00000040", "#d9480f"
 
 
 def check_picture_path(path: StrPath) -> None:
@@ -46,12 +49,16 @@ def draw_alignment(
     *,
     sample_rate: int | None = None,
     start: float = 0.0,
+    model: StrPath | AcousticModel | None = None,
 ) -> None:
-    """Draw up to 24 seconds from `start`. `audio` is a file, or samples at `sample_rate`."""
+    """Draw up to 24 seconds from `start`. `audio` is a file, or samples at `sample_rate`.
+
+    If the result came from a `model` of segments, its network is drawn too, with the chosen path.
+    """
     check_picture_path(path)
     from matplotlib.figure import Figure
 
-    samples = _samples(audio, sample_rate)
+    samples = _samples(audio, sample_rate, _RATE)
     seconds = len(samples) / _RATE
     if not 0 <= start < seconds:
         cause = f"the picture is to start at {start:g} s, and the recording lasts {seconds:g} s"
@@ -62,15 +69,24 @@ def draw_alignment(
     inches = max(span * _INCHES_PER_SECOND, _MIN_INCHES)
     decibels = _spectrogram(samples[round(start * _RATE) : round((start + shown) * _RATE)])
 
-    figure = Figure(figsize=(inches + 1, rows * _ROW_INCHES + 0.4), dpi=110, layout="constrained")
+    network = None if model is None else _network(as_acoustic_model(model), audio, sample_rate)
+    heights = [5, 2] if network is None else [5, 4, 2]
+
+    figure = Figure(
+        figsize=(inches + 1, rows * _ROW_INCHES * sum(heights) / 7 + 0.4),
+        dpi=110,
+        layout="constrained",
+    )
     figure.suptitle(printable(result.id), parse_math=False, fontsize=11)
     grid = figure.add_gridspec(rows, 1)
     for row in range(rows):
-        cells = grid[row].subgridspec(2, 1, height_ratios=[5, 2], hspace=0)
-        above, below = figure.add_subplot(cells[0]), figure.add_subplot(cells[1])
+        cells = grid[row].subgridspec(len(heights), 1, height_ratios=heights, hspace=0)
+        above, below = figure.add_subplot(cells[0]), figure.add_subplot(cells[-1])
         limits = start + row * span, start + (row + 1) * span
         part = np.array_split(decibels, rows, axis=1)[row]
         _draw_spectrogram(above, part, float(decibels.max()), limits, result)
+        if network is not None:
+            _draw_network(figure.add_subplot(cells[1]), network, limits, result)
         _draw_tiers(below, result, limits, 72 * inches / span)
     below.set_xlabel("seconds")
     with atomic_write(path) as file, warnings.catch_warnings():
@@ -78,12 +94,37 @@ def draw_alignment(
         figure.savefig(file, format=Path(path).suffix[1:].lower())
 
 
-def _samples(audio: StrPath | ArrayLike, sample_rate: int | None) -> Floats:
+def _samples(audio: StrPath | ArrayLike, given_rate: int | None, rate: int) -> Floats:
     if isinstance(audio, str | PathLike):
-        return read_audio(audio, sample_rate=_RATE).samples
-    if sample_rate is None:
+        return read_audio(audio, sample_rate=rate).samples
+    if given_rate is None:
         raise InputError("the rate of these samples is not known", "pass sample_rate")
-    return prepare_audio(audio, sample_rate, sample_rate=_RATE).samples
+    return prepare_audio(audio, given_rate, sample_rate=rate).samples
+
+
+def _network(model: AcousticModel, audio: StrPath | ArrayLike, rate: int | None) -> Floats | None:
+    """[2, segments]: the start and the end in seconds of those that the search is offered."""
+    if not isinstance(model.scorer, SegmentScorer):
+        return None
+    blocks = model.scorer.blocks(model.features(_samples(audio, rate, model.sample_rate)))
+    return np.hstack([block.segments.spans for block in blocks]) * model.frame_seconds
+
+
+def _draw_network(axes: Any, spans: Floats, limits: tuple[float, float], result: Result) -> None:
+    """Each segment is an arch, which is higher the longer it is."""
+    from matplotlib.collections import LineCollection
+
+    chosen = np.reshape([(p.start, p.end) for word in result.words for p in word.phones], (-1, 2))
+    angles = np.linspace(0, np.pi, 25)
+    for (starts, ends), colour, width in (spans, _OFFERED, 0.5), (chosen.T, _CHOSEN, 1.8):
+        shown = (ends > limits[0]) & (starts < limits[1])
+        starts, lengths = starts[shown, None], (ends - starts)[shown, None]
+        points = starts + lengths * (1 - np.cos(angles)) / 2, np.sqrt(lengths) * np.sin(angles)
+        axes.add_collection(
+            LineCollection(list(np.stack(points, 2)), colors=colour, linewidths=width)
+        )
+    top = 1.05 * np.sqrt((spans[1] - spans[0]).max())
+    axes.set(xlim=limits, xticks=[], ylim=(0, top), yticks=[], ylabel="segments")
 
 
 def _spectrogram(samples: Floats) -> Floats:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from fstasr.acoustic.matrices import as_log_scores
 from fstasr.acoustic.model import AcousticModel, as_acoustic_model, load_model
+from fstasr.acoustic.segment_scores import as_segment_scores
 from fstasr.audio.reading import Audio, prepare_audio, prepare_pieces
 from fstasr.errors import InputError
 from fstasr.graph.graph import Graph
@@ -24,7 +25,7 @@ from fstasr.recognition.endpoints import Endpoints
 from fstasr.recognition.inputs import utterances_in
 from fstasr.recognition.parcels import graph_bytes, graph_from
 from fstasr.recognition.recordings import decode_recording, pieces_of
-from fstasr.recognition.searcher import Searcher
+from fstasr.recognition.searcher import Searcher, scored_blocks
 from fstasr.recognition.stream import Stream
 from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.search.options import SearchOptions, defaults_for
@@ -52,6 +53,7 @@ class Recognizer:
         nbest: int | None = None,
         reject: float | None = None,
         adapt: int = 0,
+        segments: bool = False,
         **options: Any,
     ) -> None:
         """`options` are the fields of `SearchOptions`.
@@ -61,6 +63,8 @@ class Recognizer:
         With `lattices` or `nbest`, each result has its `lattice`, and its words have confidences.
         With `reject`, each has its `margin` against a phone loop, and is `rejected` if over it.
         With `adapt`, recordings are first decoded so many times to adapt the model to each speaker.
+        With `segments`, each row of scores is a segment's start, end and scores. A graph that was
+        compiled for segments needs no telling.
         """
         if not isinstance(graph, Graph):
             raise InputError("a Recognizer needs a Graph", "use compile_graph or load_graph")
@@ -74,7 +78,16 @@ class Recognizer:
         self._base: Recognizer | None = None  # the one that this extends, whose model it shares
         self._request: Request | None = None
         filled = SearchOptions(**options).filled_from(defaults_for(graph))
-        self._searcher = Searcher(graph, filled, lattices=lattices, nbest=nbest, reject=reject)
+        if graph.acoustics is not None:
+            if segments and not graph.acoustics.model.reads_segments:
+                remedy = "compile it with --tokens and --topology segment, or leave out --segments"
+                raise InputError("the graph was compiled for frames", remedy)
+            segments = graph.acoustics.model.reads_segments
+        if segments and adapt:
+            raise InputError("only HMMs can adapt to a speaker", "leave out --adapt")
+        self._searcher = Searcher(
+            graph, filled, lattices=lattices, nbest=nbest, reject=reject, segments=segments
+        )
         self._num_columns = self._searcher.num_columns
         self._narrow_rates: set[int] = set()
         self._model_key = ""  # adapting a model keeps its digest, and perhaps its name
@@ -91,6 +104,7 @@ class Recognizer:
             "nbest": nbest,
             "reject": reject,
             "adapt": self._adapt,
+            "segments": segments,
         }
 
     def extended(
@@ -177,6 +191,8 @@ class Recognizer:
         """
         if self._adapt:
             raise InputError("a stream cannot be decoded twice to adapt", "use a model from adapt")
+        if self._searcher.reads_segments:
+            raise InputError("a stream reads frames, not segments", "decode whole utterances")
         audio = None if sample_rate is None else (self._model, sample_rate)
         stream = Stream(
             self._searcher,
@@ -237,7 +253,7 @@ class Recognizer:
         """Pass utterances on, raising here what would otherwise fail every one of them."""
         acoustics = self._graph.acoustics
         for utterance in utterances:
-            if isinstance(utterance, Recording) and acoustics and not acoustics.model.is_ctc:
+            if isinstance(utterance, Recording) and acoustics and acoustics.model.name:
                 _ = self._model
             yield utterance
 
@@ -270,9 +286,9 @@ class Recognizer:
             raise InputError(
                 "an OpenFst graph reads scores", "give scores, or a model with --model"
             )
-        if self._graph.acoustics.model.is_ctc:
-            raise InputError("a CTC graph reads scores", "run your network, and give its output")
-        name = self._graph.acoustics.model.name
+        if not (name := self._graph.acoustics.model.name):
+            cause = "a graph that was compiled with --tokens reads scores"
+            raise InputError(cause, "run your network, and give its output")
         try:
             model = load_model(name)
         except InputError as error:
@@ -283,9 +299,13 @@ class Recognizer:
     def _checked(self, source: StrPath | AcousticModel) -> AcousticModel:
         model = as_acoustic_model(source)
         if (acoustics := self._graph.acoustics) and acoustics.model.digest != model.digest:
-            cause = f"the graph was compiled for other model files, those of {acoustics.model.name}"
+            name = acoustics.model.name or "its --tokens"
+            cause = f"the graph was compiled for other model files, those of {name}"
             raise InputError(cause, "compile it again with this model", path=model.name)
-        if model.num_columns < self._num_columns:
+        if (
+            not (acoustics and acoustics.model.reads_segments)
+            and model.num_columns < self._num_columns
+        ):
             cause = f"it has {model.num_columns} columns, and the graph reads {self._num_columns}"
             raise InputError(cause, "use the model that the graph was built for", path=model.name)
         return model
@@ -295,8 +315,14 @@ class Recognizer:
         return as_log_scores(scores, columns=self._num_columns, exact=is_exact)
 
     def _decode_scores(self, id: str, scores: ArrayLike) -> Result:
-        matrix = self._log_scores(scores)
-        return self._searcher.decode(id, matrix, lambda rows: rows, self._frame_seconds)
+        if not self._searcher.reads_segments:
+            matrix = self._log_scores(scores)
+            blocks = partial(scored_blocks, matrix, lambda rows: rows)
+            return self._searcher.decode(id, blocks, len(matrix), self._frame_seconds)
+        if (acoustics := self._graph.acoustics) and acoustics.model.name:
+            raise InputError("a segment model scores recordings itself", "give the audio")
+        scored = as_segment_scores(scores, columns=self._num_columns, exact=acoustics is not None)
+        return self._searcher.decode(id, lambda: [scored], len(scored.whole), self._frame_seconds)
 
     def _decode_audio(
         self, id: str, pieces: Iterator[Audio], transform: Floats | None = None

@@ -3,9 +3,11 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from typing import Any, TypeAlias
 
 import numpy as np
 
+from fstasr.errors import InputError
 from fstasr.graph.graph import Graph
 from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.results import Outcome, Phone, Result, Word
@@ -15,8 +17,11 @@ from fstasr.search.base import Search
 from fstasr.search.flat import FlatSearch
 from fstasr.search.hmm import HmmSearch
 from fstasr.search.options import UNPRUNED, SearchOptions
+from fstasr.search.segments import SegmentSearch, with_words_first
 from fstasr.types import Floats
 
+Block: TypeAlias = Any
+"""What a search reads at once: [frames, columns] of scores, or `SegmentScores`."""
 BLOCK_FRAMES = 128
 """Frames are scored and searched this many at a time, while their scores are still in cache."""
 MAX_DIAGNOSIS_WORK = 200_000_000
@@ -36,9 +41,15 @@ class Searcher:
         lattices: bool,
         nbest: int | None,
         reject: float | None = None,
+        segments: bool = False,
     ) -> None:
-        """`options` has every field set."""
+        """`options` has every field set. With `segments`, each arc of the graph reads one."""
+        self.reads_segments = segments
+        if segments and graph.acoustics is None:
+            graph = with_words_first(graph)
         if reject is not None:
+            if segments:
+                raise InputError("rejection compares frames, not segments", "leave out --reject")
             check_rejection(graph, reject)
         self.graph, self._options, self._reject = graph, options, reject
         self._nbest, self._lattices = nbest, lattices or nbest is not None
@@ -57,13 +68,13 @@ class Searcher:
         self.idle.append(search)
 
     def decode(
-        self, id: str, frames: Floats, score: Callable[[Floats], Floats], frame_seconds: float
+        self, id: str, blocks: Callable[[], Iterable[Block]], frames: int, frame_seconds: float
     ) -> Result:
-        """Decode frames that are all in hand, and so say why if no path is complete."""
-        result = self.decode_blocks(id, scored_blocks(frames, score), frame_seconds)
+        """Decode so many frames that can be scored again, and so say why if no path is complete."""
+        result = self.decode_blocks(id, blocks(), frame_seconds)
         if result.reached_final:
             return result
-        outcome = self._diagnose(frames, score)
+        outcome = self._diagnose(blocks, frames)
         return replace(
             result,
             outcome=outcome,
@@ -71,7 +82,7 @@ class Searcher:
             lattice=result.lattice and replace(result.lattice, outcome=outcome),
         )
 
-    def decode_blocks(self, id: str, blocks: Iterable[Floats], frame_seconds: float) -> Result:
+    def decode_blocks(self, id: str, blocks: Iterable[Block], frame_seconds: float) -> Result:
         """Decode blocks of scores as one utterance."""
         search = self.borrow()
         read_blocks(search, blocks)
@@ -105,16 +116,16 @@ class Searcher:
     def _tagged(self, result: Result) -> Result:
         return self._tagger.tagged(result) if self._tagger and result.reached_final else result
 
-    def _diagnose(self, frames: Floats, score: Callable[[Floats], Floats]) -> Outcome:
+    def _diagnose(self, blocks: Callable[[], Iterable[Block]], frames: int) -> Outcome:
         graph, unpruned = self.graph, UNPRUNED.filled_from(self._options)
         if unpruned == self._options:
             return "no path"
         # Composed with G, a graph has no useful size, but a few frames reach little of it.
-        is_small = graph.grammar is None and len(frames) * len(graph.fst.arcs) <= MAX_DIAGNOSIS_WORK
-        if not is_small and len(frames) > FEW_FRAMES:
+        is_small = graph.grammar is None and frames * len(graph.fst.arcs) <= MAX_DIAGNOSIS_WORK
+        if not is_small and frames > FEW_FRAMES:
             return "unfinished"
         search = self._new_search(unpruned, False)
-        read_blocks(search, scored_blocks(frames, score))
+        read_blocks(search, blocks())
         return "pruned" if search.finish().reached_final else "no path"
 
     def _search_to_lend(self) -> Search:
@@ -126,6 +137,8 @@ class Searcher:
 
     def _new_search(self, options: SearchOptions, for_lattices: bool) -> Search:
         graph = self.graph
+        if self.reads_segments:
+            return SegmentSearch(graph, options, for_lattices=for_lattices)
         if graph.acoustics is None:
             return FlatSearch(graph, options, for_lattices=for_lattices)
         return HmmSearch(graph, graph.acoustics, options, for_lattices=for_lattices)
@@ -153,7 +166,7 @@ def scored_blocks(frames: Floats, score: Callable[[Floats], Floats]) -> Iterable
     return (score(frames[start : start + BLOCK_FRAMES]) for start in starts)
 
 
-def read_blocks(search: Search, blocks: Iterable[Floats]) -> None:
+def read_blocks(search: Search, blocks: Iterable[Block]) -> None:
     search.start()
     for scores in blocks:
         search.advance(scores)

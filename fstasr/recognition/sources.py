@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fstasr.acoustic.ctc import ctc_hmms, ctc_identity, spelled
 from fstasr.acoustic.model import AcousticModel, as_acoustic_model
-from fstasr.acoustic.tokens import Tokens, read_tokens
+from fstasr.acoustic.segmental.tokens import token_hmms, token_identity
+from fstasr.acoustic.tokens import BLANKS, PAUSES, Tokens, read_tokens
 from fstasr.builtin import EN_US, Kind, locate
 from fstasr.errors import InputError, raise_all
 from fstasr.estimation.forest import FORMAT as TREES
@@ -204,17 +205,18 @@ class Sources:
 
     def sounds(self) -> tuple[ModelIdentity, Callable[[], HmmSet]]:
         """The identity of the acoustic or CTC model, and a function that builds its HMMs."""
-        if self._token_source is not None:
-            return ctc_identity(self._tokens), partial(
-                ctc_hmms, self._tokens, self.options.topology
-            )
-        model = self.model()
-        return model.identity, model.hmms
+        if self._token_source is None:
+            model = self.model()
+            return model.identity, model.hmms
+        if (topology := self.options.topology) == "segment":
+            return token_identity(self._tokens), partial(token_hmms, self._tokens)
+        return ctc_identity(self._tokens), partial(ctc_hmms, self._tokens, topology)
 
     @cached_property
     def _tokens(self) -> Tokens:
         assert self._token_source is not None
-        return read_tokens(self._token_source, blank=self.options.blank)
+        names = PAUSES if self.options.topology == "segment" else BLANKS
+        return read_tokens(self._token_source, blank=self.options.blank, names=names)
 
 
 def _rule_paths(rules: RulesSource) -> Sequence[StrPath]:

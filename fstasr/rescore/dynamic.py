@@ -11,7 +11,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from fstasr.lattice.expansion import Expansion, expand
+from fstasr.lattice.expansion import Expansion, backwards, expand
 from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.paths import word_of
 from fstasr.lm.sorting import ABSENT
@@ -73,15 +73,4 @@ def _by_history(lattice: Lattice, source: NgramSource, beam: float, weight: floa
 
 
 def _by_future(lattice: Lattice, source: NgramSource, beam: float, weight: float) -> Expansion:
-    backward, old_arcs = _turned(lattice)
-    expansion = _by_history(backward, source, beam, weight)
-    forward, arcs = _turned(expansion.lattice)
-    return Expansion(forward, old_arcs[expansion.arcs[arcs]], expansion.costs[arcs])
-
-
-def _turned(lattice: Lattice) -> tuple[Lattice, Ints]:
-    """The lattice with its arcs pointing the other way, and the old index of each."""
-    last = len(lattice.seconds) - 1
-    arcs = np.argsort(-lattice.targets, kind="stable")
-    sources, targets = last - lattice.targets[arcs], last - lattice.sources[arcs]
-    return lattice.rewired(arcs, sources, targets, lattice.seconds[::-1].copy()), arcs
+    return backwards(lattice, lambda turned, _: _by_history(turned, source, beam, weight))

@@ -6,13 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
 
 from fstasr.errors import InputError, quote, quote_some
-from fstasr.lattice.lattice import FILLERS, WORDS, Lattice
+from fstasr.lattice.lattice import ACOUSTIC, FILLERS, WORDS, Lattice
 from fstasr.lattice.paths import MAX_NBEST, best_arcs, nbest_arcs
 from fstasr.lattice.weights import Weights
 from fstasr.rescore.dynamic import Stateful, split
 from fstasr.rescore.hypotheses import Hypotheses
 from fstasr.rescore.neighbours import Moves, neighbours
 from fstasr.rescore.sources import LatticeSource, LogProb, Source, as_source
+from fstasr.rescore.spans import SpanSource
 
 Search: TypeAlias = Literal["dp", "nbest", "local"]
 
@@ -22,7 +23,7 @@ class RescoreOptions:
     """How to search."""
 
     search: Search | None = None
-    """dp is exact, but takes only n-grams and Markov sources. nbest scores the best word strings.
+    """dp is exact, but takes no source of whole sentences. nbest scores the best word strings.
     local improves the best path a move at a time. By default it is dp for the sources that allow
     it, and then nbest for the rest."""
     beam: float | None = None
@@ -81,7 +82,8 @@ def rescore_lattice(
         lattice: Its own weights say which paths are worth scoring.
         sources: Knowledge sources, or functions from a list of words to a natural log probability.
         weights: For the result, and for choosing among scored paths. Other costs keep the weights
-            that they have, and a new one has 1, or for trees their source's.
+            that they have, and a new one has 1, or for trees and segments their source's. With
+            segments, `acoustic` has 0.
         search: "dp", "nbest" or "local". By default, "dp" for the sources that allow it and then
             "nbest" for the rest.
         beam: Drop paths that cost this much more than the best. By default it is 4 with
@@ -91,24 +93,36 @@ def rescore_lattice(
     """
     options = RescoreOptions(search=search, beam=beam, hypotheses=hypotheses, moves=moves)
     made = [s.for_lattice(lattice) if isinstance(s, LatticeSource) else s for s in sources]
-    stateful, whole = options.stages(list(map(as_source, made)))
-    if defaults := {s.name: s.weight for s in sources if isinstance(s, LatticeSource)}:
-        lattice = lattice.reweighted({**defaults, **lattice.weights})
+    spans = [source for source in made if isinstance(source, SpanSource)]
+    others = [as_source(source) for source in made if not isinstance(source, SpanSource)]
+    check_names([*(each.name for each in others), *(name for s in spans for name in s.weights)])
+    stateful, whole = options.stages(others)
+    defaults = {s.name: s.weight for s in sources if isinstance(s, LatticeSource)}
+    defaults |= {name: weight for source in spans for name, weight in source.weights.items()}
+    lattice = lattice.reweighted({**defaults, **lattice.weights})
     if beam is None:
         beam = min((s.beam for s in sources if isinstance(s, LatticeSource)), default=math.inf)
-    weights = weights or {}
+    weights = weights.weights if isinstance(weights, Weights) else weights or {}
     if beam < math.inf:
         lattice = lattice.pruned(beam=beam)
+    if spans:  # they replace the acoustic costs, without which there is no telling what to prune
+        weights, beam = {ACOUSTIC: 0.0, **weights}, math.inf
     for source in stateful:
         lattice, _, costs = split(lattice.reweighted(weights), source, beam)
         lattice = replace(lattice, costs={**lattice.costs, source.name: costs})
-    if not whole:
+    if search in (None, "dp"):
+        for span in spans:
+            lattice, _, costs = span.retimed(lattice.reweighted(weights))
+            named = dict(zip(span.weights, costs.T.copy(), strict=True))
+            lattice = replace(lattice, costs={**lattice.costs, **named})
+        spans = []
+    if not whole and not spans:
         return lattice.reweighted(weights)
     if search == "local" and moves == "all":
         # One detour at a time finds the best path only where each arc's cost is its own.
         for markov in (source for source in whole if isinstance(source, Stateful)):
             lattice = split(lattice, markov).lattice
-    scored = Hypotheses(lattice.reweighted(weights), whole)
+    scored = Hypotheses(lattice.reweighted(weights), whole, spans)
     if search == "local":
         _descend(lattice, scored, moves, hypotheses)
     else:

@@ -1,5 +1,6 @@
 """The two kinds of knowledge source, which users may subclass."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Sequence
 from functools import cache
@@ -10,6 +11,7 @@ import numpy as np
 from fstasr.errors import InputError, quote
 from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.results import Result, Word
+from fstasr.rescore.spans import SpanSource
 from fstasr.types import Floats
 
 MAX_COST = 1e9
@@ -54,16 +56,16 @@ class MarkovSource(ABC):
 
 
 class LatticeSource(ABC):
-    """Makes a Markov source for each lattice, from what the first pass found there."""
+    """Makes a source for each lattice, from what the first pass found there."""
 
     name: str
     weight: float
     """That of its cost, in a lattice that has none for it."""
-    beam: float
+    beam: float = math.inf
     """That of a search which is given none."""
 
     @abstractmethod
-    def for_lattice(self, lattice: Lattice) -> MarkovSource:
+    def for_lattice(self, lattice: Lattice) -> MarkovSource | SpanSource:
         """The lattice has the weights that it came with."""
 
 

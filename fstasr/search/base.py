@@ -1,6 +1,7 @@
 """The life cycle of a search: start, advance any number of times, finish."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -98,12 +99,7 @@ class Search(ABC):
             raise ValueError(f"scores of shape {scores.shape} lack {self.num_columns} columns")
         scores = frozen(np.ascontiguousarray(scores, np.float32))
         first_frame = int(self._tally["frame"])
-        while self._tally["short_of"] != t.PATHS:
-            self._tally["short_of"] = t.NOTHING
-            self._run(scores[self._tally["frame"] - first_frame :])
-            if self._tally["short_of"] == t.NOTHING:
-                break
-            self._make_room(int(self._tally["short_of"]), int(self._tally["needed"]))
+        self._run_to_end(lambda: self._run(scores[self._tally["frame"] - first_frame :]))
 
     def best_so_far(self) -> Path:
         """The best path to any state. Asking changes nothing."""
@@ -162,6 +158,15 @@ class Search(ABC):
         arcs, end_frames = np.append(steps["arc"], best["arc"]), np.append(steps["frame"], frames)
         cost, on_arc = float(self._tally["offset"]) + float(best["cost"]), arcs >= 0
         return Path(arcs[on_arc], end_frames[on_arc], frames, cost, bool(best["state"] >= 0))
+
+    def _run_to_end(self, run: Callable[[], None]) -> None:
+        """Call a kernel again for as long as it stops for room."""
+        while self._tally["short_of"] != t.PATHS:
+            self._tally["short_of"] = t.NOTHING
+            run()
+            if self._tally["short_of"] == t.NOTHING:
+                break
+            self._make_room(int(self._tally["short_of"]), int(self._tally["needed"]))
 
     def _resume(self) -> None:
         self.advance(np.empty((0, self.num_columns), np.float32))

@@ -68,15 +68,8 @@ def advance(
                 peek.cutoffs[-1] = t.INFINITY
             elif tally.exits_due:
                 return
-        known_nodes = network.sizes[0].nodes
-        if tally.exits_due and not _leave_hmms(frontier, pool, network, source, grammar, peek):
+        if not make_tokens(frontier, pool, network, source, grammar, peek, trellis):
             return
-        prefetch_expansions(network, source, grammar, known_nodes)
-        if not _follow_epsilons(frontier, network, source, grammar):
-            return
-        if trellis is not None:
-            if tally.trails_due and not log_trails(frontier, pool, network, source, peek, trellis):
-                return
         if frame == len(scores) or not _has_room_for_frame(frontier, pool, network, trellis):
             return
         count, best = _update_hmms(frontier, pool, network, trellis, settings, row)
@@ -119,6 +112,29 @@ def best_way_on(
             if costs[index] + link.cost < best:
                 best, found = costs[index] + link.cost, (signed(index), signed(link_index))
     return found
+
+
+@inline
+def make_tokens(
+    frontier: t.Frontier,
+    pool: Pool,
+    network: Network,
+    source: Source,
+    grammar: LookaheadGrammar | None,
+    peek: Peek | None,
+    trellis: Trellis | None,
+) -> bool:
+    """Bring the paths that leave HMMs to all their nodes. Returns False if that takes more room."""
+    tally, known_nodes = frontier.tallies[0], network.sizes[0].nodes
+    if tally.exits_due and not _leave_hmms(frontier, pool, network, source, grammar, peek):
+        return False
+    prefetch_expansions(network, source, grammar, known_nodes)
+    if not _follow_epsilons(frontier, network, source, grammar):
+        return False
+    if trellis is not None:
+        if tally.trails_due:
+            return log_trails(frontier, pool, network, source, peek, trellis)
+    return True
 
 
 @inline

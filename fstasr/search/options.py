@@ -66,6 +66,10 @@ FOR_CTC = SearchOptions(
     blank_threshold=1.0,
 )
 """A start for any model, tuned on simulated scores: see docs/ctc.md."""
+FOR_SEGMENTS = SearchOptions(
+    beam=20.0, max_active=20_000, acoustic_scale=1.0, word_penalty=0.0, lattice_beam=8.0
+)
+"""A trained model has its own beam, scale and penalty."""
 FOR_OPENFST = SearchOptions(
     beam=16.0, max_active=UNLIMITED, acoustic_scale=1.0, word_penalty=0.0, lattice_beam=6.0
 )
@@ -81,4 +85,6 @@ def defaults_for(graph: Graph) -> SearchOptions:
         acoustic_scale=model.search_defaults.get("acoustic_scale"),
         word_penalty=model.search_defaults.get("word_penalty"),
     )
+    if model.reads_segments:
+        return own.filled_from(FOR_SEGMENTS)
     return own.filled_from(FOR_CTC if model.is_ctc else FOR_HMMS)

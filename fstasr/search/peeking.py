@@ -35,11 +35,11 @@ class Peek(NamedTuple):
     """Room for a row of scores. All but the blank's are -inf."""
 
     @classmethod
-    def of(cls, source: Source, num_columns: int, blank_threshold: float) -> Self:
+    def of(cls, source: Source, num_columns: int, blank_threshold: float = 1.0) -> Self:
         return cls(
             _next_columns(source, num_columns),
             np.zeros(num_columns + 1, np.float32),
-            int(source.hmms["columns"][0, 1]),  # the second state of every HMM
+            int(source.hmms["columns"][0, -1]),  # the last state of every HMM
             np.float32(1 / blank_threshold - 1),
             np.full(num_columns, -np.inf, np.float32),
         )

@@ -2,7 +2,7 @@
 
 import hashlib
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import groupby
@@ -12,6 +12,7 @@ import numpy as np
 import soxr
 
 from fstasr.audio.features import REACH, FrontEnd
+from fstasr.audio.reading import Audio
 from fstasr.errors import BudgetError, InputError, raise_all
 from fstasr.fst.arrays import EPSILON
 from fstasr.fst.convert import from_pynini, to_pynini
@@ -123,7 +124,7 @@ def read_corpus(
         lexicon, rules, contexts.untied(), identity, CompileOptions(), math.inf
     )
     task: Task[_Label, list[Sample]] = Task(
-        function=partial(_samples, compiler, front_end, OTHER_SPEEDS if perturb else ()),
+        function=partial(_samples, compiler, front_end, perturb),
         sample_rate=lambda: front_end.cepstra.sample_rate,
         settings=str,
     )
@@ -145,24 +146,34 @@ def read_corpus(
 def _samples(
     compiler: TranscriptCompiler,
     front_end: FrontEnd,
-    speeds: Sequence[float],
+    perturb: bool,
     utterance: Recording | Scores,
     label: _Label,
 ) -> list[Sample]:
-    """The utterance, and a copy of it at each of some other speeds."""
+    """The utterance, and any copies of it at other speeds."""
     rate = front_end.cepstra.sample_rate
-    if len((audio := speech_in(utterance, rate)).samples) > MAX_SECONDS * rate:
-        cause = f"it lasts more than {MAX_SECONDS} s"
-        raise BudgetError(cause, "cut it at pauses, and its transcript with it")
+    audio = short_speech_in(utterance, rate)
     network, samples = network_of(compiler, label[0]), []
     is_narrow = audio.source_rate < 2 * front_end.cepstra.highest_hertz
-    for speed in 1.0, *speeds:
-        sound = audio.samples if speed == 1 else soxr.resample(audio.samples, speed * rate, rate)
+    for speed, sound in at_speeds(audio.samples, rate, perturb=perturb):
         if not len(cepstra := front_end.cepstra(sound)):
             raise InputError("the recording is shorter than a frame", "check that it is whole")
-        padded = np.pad(front_end.normalise(cepstra), ((REACH, REACH), (0, 0)), mode="edge")
+        padded = front_end.padded(front_end.normalise(cepstra))
         samples.append(Sample(utterance.id, label[1], padded, network, is_narrow, speed))
     return samples
+
+
+def short_speech_in(utterance: Recording | Scores, sample_rate: int) -> Audio:
+    if len((audio := speech_in(utterance, sample_rate)).samples) > MAX_SECONDS * sample_rate:
+        cause = f"it lasts more than {MAX_SECONDS} s"
+        raise BudgetError(cause, "cut it at pauses, and its transcript with it")
+    return audio
+
+
+def at_speeds(samples: Floats, rate: int, *, perturb: bool) -> Iterator[tuple[float, Floats]]:
+    yield 1.0, samples
+    for speed in OTHER_SPEEDS if perturb else ():
+        yield speed, soxr.resample(samples, speed * rate, rate)
 
 
 def network_of(compiler: TranscriptCompiler, words: Sequence[str]) -> Network:

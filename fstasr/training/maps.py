@@ -1,7 +1,7 @@
 """Making context maps from what was heard (Paul 1989), or by tying states with trees."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -104,24 +104,34 @@ def tied_lines(contexts: Contexts, numbers: Ints, moments: Floats, leaves: int) 
     lines = []
     for (phone, state), tree in zip(roots, grown, strict=True):
         for number, answers in enumerate(tree, 1):
-            left, right = (_sides(contexts, _allowed(answers, attributes)) for attributes in asked)
+            left, right = (
+                _sides(contexts, allowed_by(answers, attributes)) for attributes in asked
+            )
             name = contexts.phones[phone]
             lines.append(Line(name, state, left, right, ANY, f"{name} {number}"))
     return lines
 
 
-def _attributes(contexts: Contexts, means: Floats, side: str) -> dict[str, Ints]:
-    """By side: its phone's traits, and whether it is in each cluster of like sounds."""
-    traits = list(map(Phonetics(contexts.phones).traits, contexts.phones))
-    by_phone: dict[str, Ints] = {
+def phone_attributes(phones: Sequence[str], means: Floats, side: str) -> dict[str, Ints]:
+    """By phone: its traits, and whether it is in each cluster of like sounds.
+
+    `means` is [phone, view, dims], and each view is clustered by itself.
+    """
+    traits = list(map(Phonetics(phones).traits, phones))
+    attributes: dict[str, Ints] = {
         name: np.unique([each[name] for each in traits], return_inverse=True)[1]
         for name in ("type", "voicing", "manner", "place")
     }
     for cluster in dict.fromkeys(c for each in means.transpose(1, 0, 2) for c in _clusters(each)):
-        by_phone[str(cluster)] = np.isin(np.arange(len(means)), cluster).astype(int)
-    attributes = {name: np.tile(values, 2) for name, values in by_phone.items()}
-    attributes["across"] = np.repeat([0, 1], len(means))
+        attributes[str(cluster)] = np.isin(np.arange(len(means)), cluster).astype(int)
     return {f"{side} {name}": values.astype(np.int8) for name, values in attributes.items()}
+
+
+def _attributes(contexts: Contexts, means: Floats, side: str) -> dict[str, Ints]:
+    """The same by side, and whether it is across a word's edge."""
+    by_phone = phone_attributes(contexts.phones, means, side)
+    across = {f"{side} across": np.repeat(np.arange(2, dtype=np.int8), len(means))}
+    return {name: np.tile(values, 2) for name, values in by_phone.items()} | across
 
 
 def _clusters(points: Floats) -> Iterable[tuple[int, ...]]:
@@ -133,7 +143,7 @@ def _clusters(points: Floats) -> Iterable[tuple[int, ...]]:
     return clusters
 
 
-def _allowed(answers: Answers, attributes: dict[str, Ints]) -> Bools:
+def allowed_by(answers: Answers, attributes: dict[str, Ints]) -> Bools:
     allowed = np.ones(len(next(iter(attributes.values()))), bool)
     for question, holds in answers:
         if question.attribute in attributes:

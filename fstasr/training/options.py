@@ -1,11 +1,15 @@
 """The settings of training."""
 
+import math
 import os
-from dataclasses import dataclass
-from typing import Literal, TypeAlias, get_args
+from dataclasses import dataclass, fields
+from typing import Literal, TypeAlias, get_args, get_origin
 
-from fstasr.errors import InputError
+from fstasr.acoustic.segmental.units import KINDS, SIDES, WORD
+from fstasr.audio.segmenter import Segmenter, SegmenterKind
+from fstasr.errors import InputError, quote
 
+ModelKind: TypeAlias = Literal["hmm", "segment", "ssm"]
 MapKind: TypeAlias = Literal[
     "monophones", "left-biphones", "right-biphones", "triphones", "boundary-triphones", "tree"
 ]
@@ -14,87 +18,177 @@ MAX_GAUSSIANS = 256
 """In one mixture."""
 MAX_SAMPLE_RATE = 192_000
 
+_NETWORK = "segmenter spacing_seconds longest_seconds phone_beam"
+_TAKEN = {
+    "hmm": "context word_units min_count states mixtures gaussians variances lda speaker_adaptive "
+    "adaptive_background viterbi steps",
+    "segment": f"context min_count gaussians lda interpolate offsets offset_min_count offsets_to "
+    f"boundaries {_NETWORK}",
+    "ssm": f"context states gaussians lda {_NETWORK}",
+}
+"""The options that each kind takes. All take those that none lists."""
+_RANGES = {
+    **dict.fromkeys(["min_count", "offset_min_count", "states", "gaussians"], (1, math.inf)),
+    "steps": (4, math.inf),
+    "seed": (0, math.inf),
+    "sample_rate": (4000, MAX_SAMPLE_RATE),
+    "spacing_seconds": (0.005, 0.2),
+    "longest_seconds": (0.05, 5),
+    "phone_beam": (0, math.inf),
+}
+
 
 @dataclass(frozen=True, kw_only=True)
 class TrainOptions:
     """How to train. Sizes that are left unset come from the amount of speech."""
 
-    kind: Literal["hmm"] = "hmm"
-    """The kind of model."""
-    context: str = "tree"
-    """Which phones in context share a unit: monophones, left-biphones, right-biphones, triphones
-    (which see no further than their word), boundary-triphones, tree, or the file of a map."""
-    word_units: tuple[str, ...] = ()
-    """A word whose phones get units of their own. Give it once for each word."""
-    min_count: int = 1
-    """How often a biphone or triphone must be heard to get a unit."""
+    kind: ModelKind = "hmm"
+    """HMMs, Gaussian models of whole segments, or stochastic segment models."""
+    context: str = "auto"
+    """Which phones in context share a unit. For hmm: monophones, left-biphones, right-biphones,
+    triphones (which see no further than their word), boundary-triphones, tree (the default), or
+    the file of a map. For segment: monophones, or any of word-triphones, words, triphones,
+    right-biphones (the default) and left-biphones, with commas, in the order to try them.
+    Otherwise tree or monophones."""
+    min_count: int | None = None
+    """How often a context must be heard to get a unit: by default 1 for hmm, and 5 for segment."""
     states: int | None = None
     """How many tied states a tree may have. By default it grows with the amount of speech."""
-    mixtures: MixtureKind = "auto"
-    """How many Gaussians a state has: more if it has more frames (auto), the same for all (fixed),
-    up to the square root of how often it was heard (variable), or one set for all states of a
-    phone (tied)."""
     gaussians: int | None = None
     """The number in the whole model for auto mixtures, by default 3,200 an hour of speech; in a
-    state for fixed and variable, by default 4; or in a phone for tied, by default 40."""
-    variances: Literal["own", "grand"] = "own"
-    """Whether each Gaussian has its own variance, or all share one."""
+    state for fixed and variable, by default 4; or in a phone for tied, by default 40. For segment
+    and ssm, the most in one mixture."""
     lda: bool = True
-    """Project nine frames to 40 features by LDA and MLLT, in place of cepstra and differences."""
-    speaker_adaptive: bool = True
-    """Also train on features adapted to each speaker, for decoding with --adapt."""
+    """Project wider features by LDA and MLLT, in place of the paper's."""
     perturb: bool = True
-    """Train the last stage on each recording at three speeds. It takes over twice as long."""
-    adaptive_background: bool = False
-    """In decoding, let silence adapt to each recording."""
-    viterbi: bool = False
-    """Count only the best alignment, and not all as Baum-Welch does."""
-    steps: int = 20
-    """How often the main stage estimates its parameters. The others do so about half as often."""
+    """Train on each recording at three speeds. It takes over twice as long."""
     sample_rate: int | None = None
     """The rate in hertz that all recordings are converted to. By default 16000, or that of the
     first recording if it is lower."""
     seed: int = 0
-    """The seed of the random directions in which Gaussians are split."""
+    """The seed of all random choices."""
+
+    word_units: tuple[str, ...] = ()
+    """For hmm: a word whose phones get units of their own. Give it once for each word."""
+    mixtures: MixtureKind = "auto"
+    """For hmm: how many Gaussians a state has: more if it has more frames (auto), the same for all
+    (fixed), up to the square root of how often it was heard (variable), or one set for all states
+    of a phone (tied)."""
+    variances: Literal["own", "grand"] = "own"
+    """For hmm: whether each Gaussian has its own variance, or all share one."""
+    speaker_adaptive: bool = True
+    """For hmm: also train on features adapted to each speaker, for decoding with --adapt."""
+    adaptive_background: bool = False
+    """For hmm: in decoding, let silence adapt to each recording."""
+    viterbi: bool = False
+    """For hmm: count only the best alignment, and not all as Baum-Welch does."""
+    steps: int = 20
+    """For hmm: how often the main stage estimates. The others do so about half as often."""
+
+    segmenter: Literal["auto", SegmenterKind] = "auto"
+    """Where segments may start and end: at peaks of spectral change, or on a grid, which is the
+    default for ssm."""
+    spacing_seconds: float = 0.02
+    """The step of that grid, or about the least time between those peaks."""
+    longest_seconds: float = 0.5
+    """The longest segment."""
+    phone_beam: float | None = None
+    """A first pass through a loop of phones keeps the segments of paths that score within this much
+    of the best. With inf the search gets them all. By default 50; 25 with no boundary models;
+    and 150 for ssm."""
+    interpolate: bool = True
+    """For segment: blend each unit with the less specific ones, by deleted interpolation."""
+    offsets: str = "none"
+    """For segment: kinds of context, as for --context, that shift a segment's features. The last
+    may be both-biphones, for the sum of the left and the right offset."""
+    offset_min_count: int = 10
+    """For segment: how often a context must be heard to get an offset."""
+    offsets_to: Literal["unit", "phone"] = "unit"
+    """For segment: the mean that offsets shift to."""
+    boundaries: str = "tree"
+    """For segment: which boundaries share a model: none, count, tree, or a file of classes."""
 
     def __post_init__(self) -> None:
-        choices = {
-            "kind": ("hmm",),
-            "mixtures": get_args(MixtureKind),
-            "variances": ("own", "grand"),
+        self._check_each()
+        words = [self.word_units] if isinstance(self.word_units, str) else self.word_units
+        usual = "right-biphones" if self.kind == "segment" else "tree"
+        tidy = {
+            "context": usual if self.context == "auto" else os.fspath(self.context),
+            "boundaries": os.fspath(self.boundaries),  # a path is not JSON
+            "word_units": tuple(word for each in words for word in each.casefold().split()),
         }
-        for name, allowed in choices.items():
-            if getattr(self, name) not in allowed:
+        for name, value in tidy.items():
+            object.__setattr__(self, name, value)
+        self._check_together()
+
+    @property
+    def least_count(self) -> int:
+        return self.min_count or (1 if self.kind == "hmm" else 5)
+
+    @property
+    def unit_kinds(self) -> tuple[str, ...]:
+        return _listed("context", self.context, "monophones", [*KINDS])
+
+    @property
+    def offset_kinds(self) -> tuple[str, ...]:
+        return _listed("offsets", self.offsets, "none", [*KINDS, SIDES])
+
+    @property
+    def sees_words(self) -> bool:
+        return any(KINDS.get(kind, 0) & WORD for kind in (*self.unit_kinds, *self.offset_kinds))
+
+    @property
+    def beam_for_phones(self) -> float:
+        usual = 150.0 if self.kind == "ssm" else 25.0 if self.boundaries == "none" else 50.0
+        return usual if self.phone_beam is None else self.phone_beam
+
+    def segmenter_for(self, frame_rate: int) -> Segmenter:
+        spacing, longest = (
+            round(s * frame_rate) for s in (self.spacing_seconds, self.longest_seconds)
+        )
+        usual: SegmenterKind = "grid" if self.kind == "ssm" else "spectral"
+        kind = usual if self.segmenter == "auto" else self.segmenter
+        return Segmenter(kind=kind, spacing=max(spacing, 1), longest=longest)
+
+    def _check_each(self) -> None:
+        for field in fields(self):
+            value, flag = getattr(self, field.name), field.name.replace("_", "-")
+            if get_origin(field.type) is Literal and value not in get_args(field.type):
                 raise InputError(
-                    f"{name} is {getattr(self, name)!r}", f"give {' or '.join(allowed)}"
+                    f"{flag} is {value!r}", f"give {' or '.join(get_args(field.type))}"
                 )
-        least = {
-            "min_count": 1,
-            "states": 1,
-            "gaussians": 1,
-            "steps": 4,
-            "sample_rate": 4000,
-            "seed": 0,
-        }
-        for name, limit in least.items():
-            if (value := getattr(self, name)) is not None and not value >= limit:
-                raise InputError(f"{name.replace('_', '-')} is {value}", f"give {limit} or more")
-        if (self.sample_rate or 0) > MAX_SAMPLE_RATE:
-            cause = f"sample-rate is {self.sample_rate}"
-            raise InputError(cause, f"give {MAX_SAMPLE_RATE} or less, in hertz")
-        object.__setattr__(self, "context", os.fspath(self.context))  # a path is not JSON
+            least, most = _RANGES.get(field.name, (None, math.inf))
+            if least is not None and value is not None and not least <= value <= most:
+                bound = f"{most} or less" if value > most else f"{least} or more"
+                raise InputError(f"{flag} is {value}", f"give {bound}")
+            kinds = [kind for kind, names in _TAKEN.items() if field.name in names.split()]
+            if kinds and self.kind not in kinds and value not in (field.default, []):
+                remedy = f"leave it out, or give --kind {' or '.join(kinds)}"
+                raise InputError(f"a model of the kind {self.kind} has no option {flag}", remedy)
+
+    def _check_together(self) -> None:
+        if self.kind == "segment":
+            if SIDES in self.offset_kinds[:-1] or not isinstance(self.unit_kinds, tuple):
+                raise InputError(f"{SIDES} suits every context", "put it last")
+        elif self.kind != "hmm" and self.context not in ("tree", "monophones"):
+            raise InputError(f"the context is {quote(self.context)}", "give tree or monophones")
         if self.word_units and self.context not in get_args(MapKind):
             raise InputError("a map's file decides which words have units", "add lines for them")
-        if self.mixtures != "auto" and (self.gaussians or 0) > MAX_GAUSSIANS:
-            cause = f"a mixture cannot have {self.gaussians:,} Gaussians"
-            raise InputError(
-                cause, f"give {MAX_GAUSSIANS} or fewer, or the total with --mixtures auto"
-            )
+        is_total = self.kind == "hmm" and self.mixtures == "auto"
+        if not is_total and (self.gaussians or 0) > MAX_GAUSSIANS:
+            remedy = f"give {MAX_GAUSSIANS} or fewer, or for hmm the total with --mixtures auto"
+            raise InputError(f"a mixture cannot have {self.gaussians:,} Gaussians", remedy)
         if self.states is not None and self.context != "tree":
             raise InputError(
                 "the number of states is for a tree", "leave out --states or --context"
             )
-        words = [self.word_units] if isinstance(self.word_units, str) else self.word_units
-        object.__setattr__(
-            self, "word_units", tuple(w for each in words for w in each.casefold().split())
-        )
+        if self.longest_seconds < 4 * self.spacing_seconds:
+            raise InputError("the longest segment is under four steps", "raise --longest-seconds")
+
+
+def _listed(option: str, text: str, nothing: str, known: list[str]) -> tuple[str, ...]:
+    kinds = [kind.strip() for kind in text.split(",")]
+    for kind in (kind for kind in kinds if kind not in (*known, nothing)):
+        remedy = f"give {nothing}, or some of {','.join(known)}"
+        raise InputError(f"--{option} has no kind {quote(kind)} for segments", remedy)
+    return tuple(dict.fromkeys(kind for kind in kinds if kind != nothing))

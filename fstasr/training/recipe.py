@@ -1,46 +1,32 @@
 """From a manifest and a lexicon to a model file."""
 
-import hashlib
 import logging
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
-from os import PathLike
+import tempfile
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any
 
-import numpy as np
-
-from fstasr.acoustic.model import AcousticModel, load_model
-from fstasr.acoustic.trained import MAX_CONTEXTS, HmmSystem, read_model
-from fstasr.audio.cepstra import MelCepstra
-from fstasr.audio.features import DELTA, DOUBLE_DELTA, STATIC, FrontEnd, make_taps
+from fstasr.acoustic.model import AcousticModel, frame_model, load_model
+from fstasr.acoustic.trained import Learned
 from fstasr.builtin import EN_US
-from fstasr.errors import BudgetError, InputError, quote, quote_some, suggestion
-from fstasr.evaluation.speakers import read_speakers
-from fstasr.graph.context_maps import ContextMap, Line, is_reserved, parse_lines, word_phones_in
-from fstasr.graph.contexts import ACROSS, Contexts
+from fstasr.errors import InputError
 from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
-from fstasr.lexicon.multiwords import JOINER
 from fstasr.output import check_writable
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource, with_guesses
-from fstasr.recognition.sources import LexiconSource, RulesSource, Sources
+from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource, Sources
 from fstasr.recognition.transcribed import Row, missing_words, transcribed_rows, warn_of_failures
-from fstasr.recognition.utterances import Recording
-from fstasr.rules.rewriter import Rewriter
-from fstasr.textfile import is_file, read_text
-from fstasr.training.corpus import Corpus, read_corpus
-from fstasr.training.options import MapKind, TrainOptions
-from fstasr.training.stages import Stages
+from fstasr.training.front_ends import sample_rate_of
+from fstasr.training.hmms import train_hmms
+from fstasr.training.kinds import prepared
+from fstasr.training.labels import LabelledSpeech, labelled
+from fstasr.training.options import TrainOptions
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
-
-SILENCE = "SIL"
-SEARCH_DEFAULTS = {"acoustic_scale": 0.08, "word_penalty": 1.0, "beam": 13.0}
 
 
 @dataclass(frozen=True)
@@ -50,18 +36,19 @@ class Training:
     model: AcousticModel
     failures: tuple[Failure, ...]
     """The utterances that could not be read or aligned."""
-    log_probs: Mapping[str, Sequence[float]]
-    """For each stage that this run did, that of a frame at each alignment."""
+    log_probs: Mapping[str, Sequence[float]] = field(default_factory=dict)
+    """For each stage of HMM training that this run did, that of a frame at each alignment."""
 
 
 def train_model(
-    manifest: StrPath,
+    speech: StrPath | LabelledSpeech,
     output: StrPath,
     *,
     lexicon: LexiconSource = None,
     rules: RulesSource = None,
     guess_missing: bool = False,
     letter_trees: TreesSource = None,
+    aligner: ModelSource | None = None,
     groups: StrPath | Mapping[str, str] | None = None,
     resume: bool = False,
     jobs: int = 1,
@@ -69,182 +56,91 @@ def train_model(
     progress: bool = False,
     **options: Any,
 ) -> Training:
-    """Train an acoustic model on the recordings and transcripts of a manifest, and save it.
+    """Train an acoustic model on recordings and their transcripts, and save it.
 
     Args:
-        manifest: With a column of speakers, if the model is to adapt well to one.
-        output: The model file. A checkpoint is kept beside it until it is written.
+        speech: A manifest, best with a column of speakers. For any kind but hmm, it may be the
+            result of `label_speech`, which spares aligning again for each model.
+        output: The model file. For hmm, a checkpoint is kept beside it until it is written.
         lexicon: It decides the model's phones. By default en-us.
         rules: Phonological rules, whose variants the alignments choose among.
         guess_missing: Guess the phones of words that the lexicon lacks.
         letter_trees: Guess them with these, and not with trees learned from the lexicon.
-        groups: The group of each speaker, to train Gaussians for each group too.
-        resume: Go on from the checkpoint, if the speech and the options are the same.
+        aligner: For any kind but hmm, the model that finds the times of phones. By default a quick
+            HMM system is trained first.
+        groups: For hmm, the group of each speaker, to train Gaussians for each group too.
+        resume: For hmm, go on from the checkpoint, if the speech and the options are the same.
         jobs: How many threads to work on.
         scheduler: The address of a Dask scheduler, to work on its workers.
         progress: Show that of reading the recordings on standard error.
         options: The fields of `TrainOptions`.
     """
     settings, workers = TrainOptions(**options), Workers(jobs, scheduler, progress)
-    checkpoint = Path(f"{output}.checkpoint")
-    sources = Sources(None, None, lexicon, rules, EN_US, CompileOptions())
-    words, rewriter = sources.lexicon(), sources.rules()
-    if guess_missing or letter_trees is not None:
-        words, _ = with_guesses(words, map(str.lower, missing_words(manifest, words)), letter_trees)
-    rows = transcribed_rows(manifest, words)
-    spoken = Lexicon({word: words[word] for row in rows for word in row.words})
-    contexts, lines = _contexts(words, spoken, rewriter, settings)
-    front_end, members = _front_end(settings, rows), _groups(groups, rows)
+    sources = lexicon, rules, guess_missing, letter_trees
+    if settings.kind == "hmm":
+        if aligner is not None or isinstance(speech, LabelledSpeech):
+            raise InputError("HMMs find their own alignment", "give a manifest, and no aligner")
+        words, rows = _transcripts(speech, *sources)
+        failures, log_probs = train_hmms(
+            rows, words, rules, output, settings, groups, resume, workers
+        )
+        warn_of_failures(failures)
+        return Training(load_model(output), failures, log_probs)
+
+    if groups is not None or resume:
+        raise InputError("groups and checkpoints are for HMMs", "leave out --groups and --resume")
+    if isinstance(speech, LabelledSpeech) and (aligner is not None or any(sources)):
+        raise InputError("this speech is already labelled", "give no lexicon, rules or aligner")
     check_writable(output, to_read_back=True)
-
-    logger.info(f"reading {len(rows):,} utterances")
-    corpus = read_corpus(
-        rows, spoken, rewriter, contexts, front_end, workers, perturb=settings.perturb
-    )
-    _describe(corpus.originals())
-    _warn_of_unheard(corpus, lines or [])
-    stages = Stages(corpus, settings, lines, members, workers)
-    run = hashlib.sha256(repr((corpus.digest(), settings, lines, members)).encode()).hexdigest()
-    system, done = _resumed(checkpoint, run) if resume else (None, 0)
-    system = system or stages.flat_start(front_end)
-    listed = stages.listed()
-    for number, stage in enumerate(listed[done:], done + 1):
-        logger.info(f"stage {number} of {len(listed)}")
-        system = stage(system)
-        if number < len(listed):
-            replace(system, settings={"run": run, "stages": number}).save(checkpoint)
-
-    about = {"search": SEARCH_DEFAULTS, "adaptive_background": settings.adaptive_background}
-    about |= {"options": asdict(settings), "seconds": round(corpus.originals().frames / 100)}
-    replace(system, settings=about).save(output)
-    checkpoint.unlink(missing_ok=True)
-    failures = (*corpus.failures, *_unaligned(stages.lost, rows))
-    warn_of_failures(failures)
-    return Training(load_model(output), failures, stages.log_probs)
+    train = prepared(settings)
+    if not isinstance(speech, LabelledSpeech):
+        speech = _labelled(*_transcripts(speech, *sources), rules, aligner, workers)
+    scorer, search = train(speech, settings, workers)
+    Learned(scorer, {"search": search, "options": asdict(settings)}).save(output)
+    return Training(load_model(output), speech.failures)
 
 
-def _contexts(
-    lexicon: Lexicon, spoken: Lexicon, rules: Rewriter | None, options: TrainOptions
-) -> tuple[Contexts, list[Line] | None]:
-    """The model has every phone of the lexicon, or that the rules make of those that are spoken."""
-    found = {phone for each in lexicon.values() for p in each for phone in p.phones} - {JOINER}
-    if rules is not None:
-        symbols = (s for w in spoken for p in spoken[w] for s in rules.underlying(w, p.phones))
-        found = set(rules.transducer(symbols).outputs) - {"", ACROSS}
-    if reserved := sorted(filter(is_reserved, found)):
-        cause = f"a context map gives a meaning to the phones {quote_some(reserved)}"
-        raise InputError(cause, "rename them", path=lexicon.path)
-    silence = next((phone for phone in sorted(found) if phone.upper() == SILENCE), SILENCE)
-    if found <= {silence}:
-        raise InputError("it has no phone but silence", "give the words phones", path=lexicon.path)
-    phones, lines = (silence, *sorted(found - {silence})), None
-
-    in_any_case = {word.casefold(): word for word in spoken}
-    for word in (word for word in options.word_units if word not in in_any_case):
-        remedy = suggestion(word, in_any_case, "leave it out")
-        raise InputError(f"{quote(word)} is to have units of its own, but is never said", remedy)
-    own = {
-        (w, phone) for w in options.word_units for p in spoken[in_any_case[w]] for phone in p.phones
-    }
-    if options.context not in get_args(MapKind):
-        if not is_file(options.context):
-            remedy = f"name the file of a map, or one of {', '.join(get_args(MapKind))}"
-            raise InputError(f"there is no context map {quote(options.context)}", remedy)
-        lines = parse_lines(read_text(options.context), phones, options.context)
-        own = set(word_phones_in(lines))
-    if own and rules is not None:
-        raise InputError(
-            "a word's own units are not used under rules", "leave out one or the other"
-        )
-    contexts = Contexts(phones, tuple(sorted(pair for pair in own if pair[1] in phones[1:])))
-    if np.prod(contexts.shape) > MAX_CONTEXTS:
-        cause = f"{len(phones):,} phones and {len(own):,} of words make too many contexts"
-        raise BudgetError(
-            cause, "use 150 or fewer: are they separated by spaces?", path=lexicon.path
-        )
-    return contexts, lines
+def label_speech(
+    manifest: StrPath,
+    *,
+    lexicon: LexiconSource = None,
+    rules: RulesSource = None,
+    guess_missing: bool = False,
+    letter_trees: TreesSource = None,
+    aligner: ModelSource | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> LabelledSpeech:
+    """Find the times of the phones of a manifest. The arguments are those of `train_model`."""
+    words, rows = _transcripts(manifest, lexicon, rules, guess_missing, letter_trees)
+    return _labelled(words, rows, rules, aligner, Workers(jobs, scheduler, progress))
 
 
-def _front_end(options: TrainOptions, rows: Iterable[Row]) -> FrontEnd:
-    rate = options.sample_rate
-    for utterance in (row.utterance for row in rows if isinstance(row.utterance, Recording)):
-        if rate is not None:
-            break
-        with suppress(InputError):  # it is reported with the others
-            rate = min(16000, utterance.read(sample_rate=16000).source_rate)
-    rate = rate or 16000
-    cepstra = MelCepstra(
-        sample_rate=rate,
-        window_seconds=0.025,
-        remove_dc=True,
-        num_filters=25 if rate > 8000 else 20,
-        lowest_hertz=64,
-        highest_hertz=0.475 * rate,
-        round_filters=False,
-        transform="dct",
-        lifter=22,
-    )
-    taps = [make_taps(weights, cepstra.num_cepstra) for weights in (STATIC, DELTA, DOUBLE_DELTA)]
-    return FrontEnd(cepstra=cepstra, taps=np.concatenate(taps, axis=2))
+def _transcripts(
+    manifest: StrPath, lexicon: LexiconSource, rules: RulesSource, guess: bool, trees: TreesSource
+) -> tuple[Lexicon, list[Row]]:
+    sources = Sources(None, None, lexicon, rules, EN_US, CompileOptions())
+    words, _ = sources.lexicon(), sources.rules()
+    if guess or trees is not None:
+        words, _ = with_guesses(words, map(str.lower, missing_words(manifest, words)), trees)
+    return words, transcribed_rows(manifest, words)
 
 
-def _groups(source: StrPath | Mapping[str, str] | None, rows: Sequence[Row]) -> dict[str, str]:
-    """Those of the speakers that the manifest has."""
-    if source is None:
-        return {}
-    groups = read_speakers(source) if isinstance(source, str | PathLike) else source
-    if unnamed := [row.utterance.id for row in rows if not row.speaker]:
-        cause = f"the utterances {quote_some(unnamed)} have no speaker, and so no group"
-        raise InputError(cause, 'fill the manifest\'s column "speaker"')
-    speakers = sorted({row.speaker or "" for row in rows})
-    if lacking := [speaker for speaker in speakers if speaker not in groups]:
-        cause = f"no group is given for the speakers {quote_some(lacking)}"
-        path = source if isinstance(source, str | PathLike) else None
-        raise InputError(cause, "write a line SPEAKER GROUP for each", path=path)
-    return {speaker: str(groups[speaker]) for speaker in speakers}
-
-
-def _describe(corpus: Corpus) -> None:
-    speakers = {sample.speaker for sample in corpus.samples} - {""}
-    logger.info(
-        f"minutes of speech: {corpus.frames / 6000:,.1f}; named speakers: {len(speakers):,}"
-    )
-    if narrow := [sample.id for sample in corpus.samples if sample.is_narrow]:
-        logger.warning(
-            f"the recordings {quote_some(narrow)} lack frequencies that the model uses; "
-            "give their rate as --sample-rate"
-        )
-
-
-def _warn_of_unheard(corpus: Corpus, lines: Sequence[Line]) -> None:
-    contexts = corpus.contexts
-    heard = set(contexts.bases[np.unravel_index(corpus.numbers, contexts.shape)[0]].tolist())
-    if unheard := [phone for n, phone in enumerate(contexts.phones) if n not in heard]:
-        logger.warning(
-            f"no transcript has the phones {quote_some(unheard, 20)}, which stay untrained"
-        )
-    if units := ContextMap(contexts, lines).unmatched(corpus.numbers):
-        logger.warning(f"no transcript has the units {quote_some(units)}, which stay as monophones")
-
-
-def _resumed(checkpoint: Path, run: str) -> tuple[HmmSystem | None, int]:
-    if not is_file(checkpoint):
-        logger.info("there is no checkpoint, so training starts from the beginning")
-        return None, 0
-    system = read_model(checkpoint)
-    if not isinstance(system, HmmSystem) or system.settings.get("run") != run:
-        cause = "the checkpoint is of other speech, or other options"
-        raise InputError(
-            cause, "give those of the first run, or leave out --resume", path=checkpoint
-        )
-    return system, system.settings["stages"]
-
-
-def _unaligned(ids: Sequence[str], rows: Iterable[Row]) -> Iterable[Failure]:
-    paths = {
-        row.utterance.id: row.utterance.path for row in rows if isinstance(row.utterance, Recording)
-    }
-    remedy = "check that the two belong together"
-    for id in ids:
-        error = InputError("the recording is too short for its transcript", remedy, path=paths[id])
-        yield Failure(id, error)
+def _labelled(
+    words: Lexicon,
+    rows: list[Row],
+    rules: RulesSource,
+    aligner: ModelSource | None,
+    workers: Workers,
+) -> LabelledSpeech:
+    with tempfile.TemporaryDirectory() as folder:
+        if aligner is None:
+            logger.info("training an aligner")
+            aligner = Path(folder) / "aligner.model"
+            quick = TrainOptions(perturb=False, speaker_adaptive=False, steps=12)
+            train_hmms(rows, words, rules, aligner, quick, None, False, workers)
+        logger.info(f"aligning {len(rows):,} utterances")
+        speech = labelled(rows, words, rules, frame_model(aligner), sample_rate_of(rows), workers)
+    warn_of_failures(speech.failures)
+    return speech

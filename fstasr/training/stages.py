@@ -15,6 +15,7 @@ from fstasr.graph.context_maps import ContextMap, Line
 from fstasr.graph.contexts import STATES
 from fstasr.recognition.batches import Workers
 from fstasr.training.corpus import Corpus
+from fstasr.training.front_ends import spliced
 from fstasr.training.maps import counted_lines, tied_lines
 from fstasr.training.options import TrainOptions
 from fstasr.training.sizes import Sizes
@@ -96,9 +97,7 @@ class Stages:
         trainer = Trainer(corpus, system, options, self._workers)
         self._align(f"before {name}", trainer)
         if name == "LDA":
-            frames, cepstra, _ = system.front_end.taps.shape
-            taps = np.eye(frames * cepstra, dtype=np.float32).reshape(frames, cepstra, -1)
-            trainer.project(replace(system.front_end, taps=taps), LDA_DIMS)
+            trainer.project(spliced(system.front_end), LDA_DIMS)
         elif name == "speakers":
             trainer.adapt()
         sizes, moments = Sizes(options, corpus.worth(), share), trainer.moments()
@@ -119,7 +118,7 @@ class Stages:
         contexts, numbers, options = self._corpus.contexts, self._corpus.numbers, self._options
         copies = len(trainer.corpus.samples) / len(trainer.corpus.originals().samples)
         visits = trainer.occupancy()[1][::STATES] / copies
-        lines = counted_lines(options.context, contexts, numbers, visits, options.min_count)
+        lines = counted_lines(options.context, contexts, numbers, visits, options.least_count)
         if options.context == "tree":
             by_context = moments.reshape(len(numbers), STATES, -1)
             lines += tied_lines(contexts, numbers, by_context, sizes.states)

@@ -129,7 +129,7 @@ class Trainer:
         assert self._floor is not None
         old, grand = self.system.gaussians, self._options.variances == "grand"
         work = partial(statistics.gaussian_sums, self._view(), old, old.scorer(), targets)
-        sums = reduce(_sum, self._workers.over(work, self._aligned()))
+        sums = reduce(Statistics.plus, self._workers.over(work, self._aligned()))
         is_tied = np.bincount(old.codebooks, minlength=len(old.sizes)).repeat(old.sizes) > 1
         new = old.updated(sums, self._floor, grand=grand and not spare, fixed=is_tied & spare)
         new = new._replace(variances=old.variances) if grand and spare else new
@@ -208,10 +208,6 @@ class Trainer:
 
     def _view(self) -> View:
         return View(self.system.front_end, self.system.transforms)
-
-
-def _sum(total: Statistics, more: Statistics) -> Statistics:
-    return Statistics(total.moments + more.moments, total.counts + more.counts)
 
 
 def _refitted(scorer: Mixtures, speech: tuple[Floats, Ints, Floats | None]) -> Floats:

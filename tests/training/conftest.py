@@ -62,6 +62,13 @@ def model(train):
 
 
 @pytest.fixture(scope="session")
+def speech(language, model):
+    return fstasr.label_speech(
+        language / "train.tsv", lexicon=language / "words.dict", aligner=model
+    )
+
+
+@pytest.fixture(scope="session")
 def recognizer(language):
     def recognizer(model, **options):
         sources = {"grammar": language / "loop.gram", "lexicon": language / "words.dict"}

@@ -148,9 +148,7 @@ def test_the_result_is_the_better_of_each_groups_own(train, recognizer, language
     model = train(**SMALL, groups={"low": "m", "mid": "m", "high": "f"}).model
     for name, group in ("train0.wav", "m"), ("train2.wav", "f"):
         costs = {
-            key: recognizer(replace(model, mixtures=mixtures, groups={}))
-            .decode(language / name)
-            .cost
+            key: recognizer(replace(model, scorer=mixtures, groups={})).decode(language / name).cost
             for key, mixtures in model.groups.items()
         }
         result = recognizer(model).decode(language / name)

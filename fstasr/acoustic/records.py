@@ -1,0 +1,58 @@
+"""Nested records of arrays and plain values, to and from the envelope of a saved file.
+
+A value is named by the path of fields that leads to it, so renaming a field changes the format.
+"""
+
+from dataclasses import fields, is_dataclass
+from types import UnionType
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from fstasr.container import Contents
+from fstasr.types import Floats, Ints
+
+
+def flattened(value: Any, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The metadata and the arrays of a dataclass or named tuple."""
+    if isinstance(value, np.ndarray):
+        return {}, {name: value.astype("<f4" if value.dtype.kind == "f" else "<i8")}
+    if not (names := _fields_of(type(value))):
+        return {name: value}, {}
+    metadata = {name: type(value).__name__}
+    arrays: dict[str, Any] = {}
+    for field in names:
+        own_metadata, own_arrays = flattened(getattr(value, field), f"{name}.{field}")
+        metadata |= own_metadata
+        arrays |= own_arrays
+    return metadata, arrays
+
+
+def restored(hint: Any, name: str, contents: Contents) -> Any:
+    """The value of a type. Its arrays are finite, but their shapes are unchecked."""
+    kinds = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    if name not in contents.metadata and (Floats in kinds or Ints in kinds):
+        array = contents.array(name, "<f4" if Floats in kinds else "<i8", ndim=None)
+        if not np.isfinite(array).all():
+            raise ValueError(f"its {name} are not all numbers")
+        return array
+    value = contents.metadata[name]
+    for kind in kinds:
+        if (names := _fields_of(kind)) and value == kind.__name__:
+            hints = get_type_hints(kind)
+            return kind(**{n: restored(hints[n], f"{name}.{n}", contents) for n in names})
+        if _is_a(kind, value):
+            return tuple(value) if isinstance(value, list) else value
+    raise ValueError(f"its {name} is of the wrong type")
+
+
+def _is_a(kind: Any, value: Any) -> bool:
+    if get_origin(kind) is tuple:
+        return isinstance(value, list) and all(_is_a(get_args(kind)[0], each) for each in value)
+    if get_origin(kind) is Literal:
+        return value in get_args(kind)
+    return (type(value) is kind or (kind is float and type(value) is int)) and value == value
+
+
+def _fields_of(kind: Any) -> list[str]:
+    return [f.name for f in fields(kind)] if is_dataclass(kind) else getattr(kind, "_fields", [])

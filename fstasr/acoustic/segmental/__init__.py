@@ -1,0 +1,1 @@
+"""Models that score a phone's whole span at once."""

@@ -1,0 +1,57 @@
+"""The front ends that new models start from."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from fstasr.audio.cepstra import MelCepstra
+from fstasr.audio.features import DELTA, DOUBLE_DELTA, STATIC, FrontEnd, make_taps
+from fstasr.errors import InputError
+from fstasr.recognition.transcribed import Row
+from fstasr.recognition.utterances import Recording
+
+USUAL_RATE = 16000
+
+
+def sample_rate_of(rows: Iterable[Row]) -> int:
+    """The usual one, or that of the first recording if it is lower."""
+    for utterance in (row.utterance for row in rows if isinstance(row.utterance, Recording)):
+        with suppress(InputError):  # it is reported with the others
+            return min(USUAL_RATE, utterance.read(sample_rate=USUAL_RATE).source_rate)
+    return USUAL_RATE
+
+
+def frame_front_end(sample_rate: int) -> FrontEnd:
+    """13 cepstra every 10 ms, with two orders of differences."""
+    cepstra = MelCepstra(
+        sample_rate=sample_rate,
+        window_seconds=0.025,
+        remove_dc=True,
+        num_filters=25 if sample_rate > 8000 else 20,
+        lowest_hertz=64,
+        highest_hertz=0.475 * sample_rate,
+        round_filters=False,
+        transform="dct",
+        lifter=22,
+    )
+    taps = [make_taps(weights, cepstra.num_cepstra) for weights in (STATIC, DELTA, DOUBLE_DELTA)]
+    return FrontEnd(cepstra=cepstra, taps=np.concatenate(taps, axis=2))
+
+
+def segment_front_end(sample_rate: int) -> FrontEnd:
+    """14 cepstra every 5 ms. With no lifter, distances between them are those between spectra."""
+    usual = frame_front_end(sample_rate).cepstra
+    return plain(replace(usual, frame_rate=200, window_seconds=0.02, num_cepstra=14, lifter=0))
+
+
+def spliced(front_end: FrontEnd) -> FrontEnd:
+    """With all the cepstra of all the frames in reach, for LDA to choose among."""
+    frames, cepstra, _ = front_end.taps.shape
+    taps = np.eye(frames * cepstra, dtype=np.float32).reshape(frames, cepstra, -1)
+    return replace(front_end, taps=taps)
+
+
+def plain(cepstra: MelCepstra) -> FrontEnd:
+    return FrontEnd(cepstra=cepstra, taps=make_taps(STATIC, cepstra.num_cepstra))
