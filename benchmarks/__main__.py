@@ -16,6 +16,7 @@ NAMES = (
     "vocabulary",
     "rejection",
     "ctc",
+    "segments",
 )
 
 if __name__ == "__main__":

@@ -44,7 +44,15 @@ BEAMS: dict[str, tuple[Sequence[str], Sequence[Sequence[float]]]] = {
     "fstasr": (["beam"], [(beam,) for beam in (10, 11, 12, 13, 14, 15, 16, 18, 20, 24)]),
     "flashlight": (
         ["beam_size", "beam_size_token", "beam_threshold"],
-        [(10, 5, 15), (20, 5, 15), (30, 10, 15), (100, 5, 15), (100, 10, 20), (500, 10, 20), (50, 29, 50)],
+        [
+            (10, 5, 15),
+            (20, 5, 15),
+            (30, 10, 15),
+            (100, 5, 15),
+            (100, 10, 20),
+            (500, 10, 20),
+            (50, 29, 50),
+        ],
     ),
     "pyctcdecode": (
         ["beam_width", "token_min_logp", "beam_prune_logp"],

@@ -2,12 +2,13 @@
 
     FSTASR_DATA=data python examples/lattice_search.py WORK
 
-The data folder holds `librispeech/{dev,test}.tsv` and `text/`. Lattices, language models and
+The data folder holds `librispeech/{train,dev,test}.tsv` and `text/`. Lattices, models and
 weights are made in WORK, unless they are already there. It tunes on dev and reports on test.
 """
 
 import time
 from collections.abc import Iterable
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,6 +24,7 @@ class System(NamedTuple):
     mixture: bool = False
     after_dp: bool = False
     """Dynamic programming with the 4-gram comes first."""
+    ssm: bool = False
     paper: str = ""
     """WER and times real time on WSJ H1, from tables 6.9 to 6.12. The first pass had 16.7."""
 
@@ -31,15 +33,18 @@ N_BEST_100 = {"search": "nbest", "hypotheses": 100}
 N_BEST_500 = {"search": "nbest", "hypotheses": 500}
 SYSTEMS = [
     System("N-best, 100", N_BEST_100),
-    System("N-best, 500", N_BEST_500, paper="14.3 at 95"),
-    System("DP", {"search": "dp"}, paper="13.9 at 9.1"),
+    System("N-best, 500", N_BEST_500),
+    System("DP", {"search": "dp"}),
     System("DP, beam 6", {"search": "dp", "beam": 6}),
     System("Local, three moves", {"search": "local", "moves": "three"}),
-    System("Local, six moves", {"search": "local"}, paper="14.5 at 9.8"),
+    System("Local, six moves", {"search": "local"}),
     System("N-best, 500", N_BEST_500, mixture=True, paper="13.7 at 95"),
     System("Local, six moves", {"search": "local"}, mixture=True, paper="13.5 at 9.6"),
     System("DP, then N-best, 100", N_BEST_100, mixture=True, after_dp=True),
     System("DP, then local", {"search": "local"}, mixture=True, after_dp=True),
+    System("N-best, 500", N_BEST_500, ssm=True, paper="14.3 at 95"),
+    System("DP", {"search": "dp"}, ssm=True, paper="13.9 at 9.1"),
+    System("Local, six moves", {"search": "local"}, ssm=True, paper="14.5 at 9.8"),
 ]
 
 
@@ -67,8 +72,20 @@ def compare(data: Path, work: Path) -> None:
         "topics.json", (fstasr.rescore_lattice(p, topics, weights={"topics": 0}) for p in passed)
     )
 
+    @cache
+    def with_ssm() -> tuple[fstasr.SegmentSource, fstasr.Weights]:
+        model = made(work / "ssm.model", partial(train_ssm, data / "librispeech" / "train.tsv"))
+        source = fstasr.SegmentSource(model, [dev, test])
+        scored = (
+            fstasr.rescore_lattice(each, ngram, source, weights=plain) for each in dev_lattices
+        )
+        return source, tuned("ssm.json", scored)
+
     def search(system: System, lattice: fstasr.Lattice) -> fstasr.Result:
-        sources, weights = ([ngram, topics], mixed) if system.mixture else ([ngram], plain)
+        sources: list[Any] = [ngram, topics] if system.mixture else [ngram]
+        weights = mixed if system.mixture else plain
+        if system.ssm:
+            sources, weights = [ngram, with_ssm()[0]], with_ssm()[1]
         if system.after_dp:
             lattice, sources = fstasr.rescore_lattice(lattice, ngram, weights=plain), [topics]
         return fstasr.rescore_lattice(lattice, *sources, weights=weights, **system.options).best()
@@ -82,13 +99,14 @@ def compare(data: Path, work: Path) -> None:
         start = time.process_time()
         results = [search(system, lattice) for lattice in test_lattices]
         seconds, report = time.process_time() - start, fstasr.score(test, results)
-        models, p_value = "4-gram" + ", mixture" * system.mixture, recipes.p_value(report, dp)
+        models = "4-gram" + ", mixture" * system.mixture + ", SSM" * system.ssm
+        p_value = recipes.p_value(report, dp)
         recipes.row(
             system.title, models, f"{report.wer:.2f}", p_value, f"{seconds:.1f}", system.paper
         )
     print(
-        "\nRichardson's figures are WER at times real time, on other speech and with a costly\n"
-        "acoustic model among the sources. He found the lattice searches up to 10 times as fast\n"
+        "\nRichardson's figures are WER at times real time, on other speech, and all with a\n"
+        "stochastic segment model (SSM). He found the lattice searches up to 10 times as fast\n"
         "as N-best rescoring at about the same WER, and the mixture 0.6 to 1.0 points better."
     )
 
@@ -99,6 +117,13 @@ def first_pass(manifest: Path, folder: Path) -> list[fstasr.Lattice]:
         recipes.save_lattices(folder, recipes.decoded(recognizer, manifest))
 
     return recipes.lattices_in(made(folder, decode))
+
+
+def train_ssm(manifest: Path, path: Path) -> None:
+    options: dict[str, Any] = {"aligner": "en-us", "guess_missing": True, "jobs": recipes.JOBS}
+    fstasr.train_model(
+        fstasr.label_speech(manifest, **options), path, kind="ssm", perturb=False, jobs=recipes.JOBS
+    )
 
 
 def train_4gram(data: Path, dev: Path, path: Path) -> None:

@@ -8,6 +8,7 @@ first seed on a third of dev. The table is for half of test, under the en-us tri
 """
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -97,6 +98,9 @@ def compare(data: Path, work: Path, seeds: int = SEEDS) -> None:
         results = [lattice.best(weights=weights) for lattice in rescored(system, seed, test)]
         return fstasr.score(test, results).wer
 
+    def measured(name: str) -> dict[str, Any]:
+        return asdict(fstasr.evaluate_model(model(name, 0), labelled(dev)))
+
     recipes.header("Models", "Used in", "Coverage", "WER", "Errors removed", "Serridge")
     baseline = None
     for system in SYSTEMS:
@@ -106,18 +110,20 @@ def compare(data: Path, work: Path, seeds: int = SEEDS) -> None:
         ]
         trials = fstasr.Trials(tuple(wers))
         baseline = baseline or trials.mean
-        report = fstasr.evaluate_model(model(system.model, 0), labelled(dev))
+        report = recipes.remembered(
+            work / f"{system.model}.report", partial(measured, system.model)
+        )
         recipes.row(
             system.title,
             "the search" if system.first_pass == system.model else "re-sorting",
-            "" if report.coverage is None else f"{report.coverage:.0%}",
+            "" if report["coverage"] is None else f"{report['coverage']:.0%}",
             f"{trials.mean:.2f} ± {trials.half_width:.2f}",
             f"{1 - trials.mean / baseline:.0%}",
             system.paper,
         )
     print(
         f"\n± is half the 95% interval of the mean of {seeds} trainings. Re-sorting is of the "
-        f"context-independent lattices.\nOf dev's true boundaries, {report.boundary_recall:.1%} "
+        f"context-independent lattices.\nOf dev's true boundaries, {report['boundary_recall']:.1%} "
         "have a proposed one within 20 ms."
     )
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from fstasr.acoustic.model import AcousticModel as AcousticModel
     from fstasr.acoustic.model import load_model as load_model
+    from fstasr.acoustic.segmental.combination import Combination as Combination
     from fstasr.errors import BudgetError as BudgetError
     from fstasr.errors import FstasrError as FstasrError
     from fstasr.errors import InputError as InputError
@@ -116,6 +117,7 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "acoustic.model": ["AcousticModel", "load_model"],
+    "acoustic.segmental.combination": ["Combination"],
     "errors": ["BudgetError", "FstasrError", "InputError"],
     "estimation.forest": ["Trees", "load_trees"],
     "evaluation.significance": ["Difference", "Trials"],

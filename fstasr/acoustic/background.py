@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from fstasr.acoustic.hybrid import Hybrid
 from fstasr.estimation.mixtures import Mixtures
 from fstasr.types import Floats
 
@@ -14,7 +15,7 @@ SPREAD_SHARE = 0.1
 
 
 def with_background(
-    mixtures: Mixtures, columns: Sequence[int], features: Floats
+    mixtures: Mixtures | Hybrid, columns: Sequence[int], features: Floats
 ) -> Callable[[Floats], Floats]:
     """A scorer in which half of each column of silence is a Gaussian of this recording's own."""
     if not (len(columns) and len(features)):

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Self
 
 from numpy.typing import ArrayLike
 
+from fstasr.acoustic.hybrid import Hybrid
 from fstasr.acoustic.segmental.scorer import SegmentScorer
 from fstasr.acoustic.sphinx.folder import SphinxModel
 from fstasr.audio.features import FrontEnd
@@ -35,7 +36,7 @@ class AcousticModel:
     digest: str
     """The SHA-256 of its content, in hexadecimal. Adapting a model does not change it."""
     front_end: FrontEnd = field(repr=False)
-    scorer: Mixtures | SegmentScorer = field(repr=False)
+    scorer: Mixtures | Hybrid | SegmentScorer = field(repr=False)
     hmms: Callable[[], HmmSet] = field(repr=False)
     """Builds the HMMs, which only compilation needs."""
     normalised: Callable[[], Mixtures] | None = field(default=None, repr=False)
@@ -55,7 +56,7 @@ class AcousticModel:
         )
 
     @property
-    def frame_scorer(self) -> Mixtures:
+    def frame_scorer(self) -> Mixtures | Hybrid:
         if isinstance(self.scorer, SegmentScorer):
             cause = "this takes a model that scores frames, and that one scores segments"
             raise InputError(cause, "use an HMM system, such as en-us", path=self.name)
@@ -63,7 +64,10 @@ class AcousticModel:
 
     @property
     def mixtures(self) -> Mixtures:
-        return self.frame_scorer
+        if not isinstance(scorer := self.frame_scorer, Mixtures):
+            cause = "this takes Gaussian mixtures, and that model is a net"
+            raise InputError(cause, "use one from train --kind hmm, or en-us", path=self.name)
+        return scorer
 
     @property
     def sample_rate(self) -> int:
@@ -87,6 +91,8 @@ class AcousticModel:
         """In all streams, and for all groups of speakers if it has any."""
         if isinstance(self.scorer, SegmentScorer):
             return self.scorer.sizes().get("Gaussians", 0)
+        if isinstance(self.scorer, Hybrid):
+            return 0
         return sum(each.num_gaussians for each in self.groups.values() or [self.mixtures])
 
     def features(self, samples: Floats) -> Floats:

@@ -4,6 +4,7 @@ A value is named by the path of fields that leads to it, so renaming a field cha
 """
 
 from dataclasses import fields, is_dataclass
+from itertools import count
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin, get_type_hints
 
@@ -17,12 +18,15 @@ def flattened(value: Any, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """The metadata and the arrays of a dataclass or named tuple."""
     if isinstance(value, np.ndarray):
         return {}, {name: value.astype("<f4" if value.dtype.kind == "f" else "<i8")}
-    if not (names := _fields_of(type(value))):
+    if names := _fields_of(type(value)):
+        parts, metadata = {n: getattr(value, n) for n in names}, {name: type(value).__name__}
+    elif isinstance(value, tuple) and value and _fields_of(type(value[0])):
+        parts, metadata = dict(zip(map(str, count()), value, strict=False)), {name: str(len(value))}
+    else:
         return {name: value}, {}
-    metadata = {name: type(value).__name__}
     arrays: dict[str, Any] = {}
-    for field in names:
-        own_metadata, own_arrays = flattened(getattr(value, field), f"{name}.{field}")
+    for field, part in parts.items():
+        own_metadata, own_arrays = flattened(part, f"{name}.{field}")
         metadata |= own_metadata
         arrays |= own_arrays
     return metadata, arrays
@@ -41,6 +45,8 @@ def restored(hint: Any, name: str, contents: Contents) -> Any:
         if (names := _fields_of(kind)) and value == kind.__name__:
             hints = get_type_hints(kind)
             return kind(**{n: restored(hints[n], f"{name}.{n}", contents) for n in names})
+        if get_origin(kind) is tuple and _fields_of(each := get_args(kind)[0]):
+            return tuple(restored(each, f"{name}.{n}", contents) for n in range(int(value)))
         if _is_a(kind, value):
             return tuple(value) if isinstance(value, list) else value
     raise ValueError(f"its {name} is of the wrong type")

@@ -1,5 +1,6 @@
 """Scores over a network of segments, as the segment search reads them."""
 
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from fstasr.acoustic.matrices import as_log_scores
 from fstasr.audio.segments import Segments
 from fstasr.errors import InputError
+from fstasr.fst.arrays import offsets_of
 from fstasr.types import Floats, Ints
 
 MAX_FRAME = 1 << 24
@@ -37,6 +39,25 @@ class SegmentScores(NamedTuple):
         """With no parts."""
         no_rows, cuts = np.zeros((1, 0), np.float32), np.zeros((len(whole), 1), np.int64)
         return cls(segments, whole, no_rows, cuts, whole)
+
+    def of(self, segments: Ints, columns: Ints) -> Floats:
+        """[segments, units], given the [units, 1 + parts] columns of some units."""
+        scores, cuts = self.whole[segments[:, None], columns[:, 0]], self.cuts[segments, :, None]
+        for part, own in enumerate(columns.T[1:]):
+            scores = scores + self.sums[cuts[:, part + 1], own] - self.sums[cuts[:, part], own]
+        return scores
+
+
+def joined_scores(blocks: Sequence[SegmentScores]) -> SegmentScores:
+    """One network, of some that each start where the last one ends."""
+    if not (blocks := [block for block in blocks if len(block.whole)]):
+        return SegmentScores.plain(Segments.between(np.zeros(1, int), longest=1), np.zeros((0, 0)))
+    frames = np.unique(np.concatenate([block.segments.frames for block in blocks]))
+    spans = np.hstack([block.segments.spans for block in blocks])
+    rows = offsets_of(np.array([len(block.sums) for block in blocks]))
+    blocks = [b._replace(cuts=b.cuts + first) for b, first in zip(blocks, rows, strict=False)]
+    arrays = map(np.concatenate, zip(*(block[1:] for block in blocks), strict=True))
+    return SegmentScores(Segments(frames, *frames.searchsorted(spans)), *arrays)
 
 
 def running_sums(rows: Floats) -> Floats:

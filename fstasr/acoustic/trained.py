@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from fstasr.acoustic.hybrid import Hybrid
 from fstasr.acoustic.records import flattened, restored
 from fstasr.acoustic.segmental.scorer import SegmentScorer
 from fstasr.audio.cepstra import MelCepstra
@@ -99,7 +100,7 @@ class Adaptation(NamedTuple):
 class Learned(NamedTuple):
     """A model of any kind that learns from labelled speech."""
 
-    scorer: SegmentScorer
+    scorer: SegmentScorer | Hybrid
     settings: Mapping[str, Any]
     """How to decode with it, and how it was made, as JSON values."""
 
@@ -163,10 +164,16 @@ def _system(contents: Contents) -> HmmSystem:
 
 def _learned(contents: Contents) -> Learned:
     from fstasr.acoustic.segmental.gaussian import GaussianSegments  # HMMs can do without these
+    from fstasr.acoustic.segmental.posterior import PosteriorSegments
     from fstasr.acoustic.segmental.ssm import StochasticSegments
 
-    scorer = restored(GaussianSegments | StochasticSegments, "model", contents)
-    if fault := scorer.front_end.fault() or scorer.fault():
+    scorer = restored(
+        GaussianSegments | StochasticSegments | PosteriorSegments | Hybrid, "model", contents
+    )
+    fault = scorer.front_end.fault() or scorer.fault()
+    if not fault and isinstance(scorer, SegmentScorer):
+        fault = scorer.segmenter.fault(scorer.front_end.dims)
+    if fault:
         raise ValueError(fault)
     return Learned(scorer, dict(contents.metadata["settings"]))
 

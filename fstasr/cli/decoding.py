@@ -12,6 +12,8 @@ from cyclopts import Group, Parameter
 from fstasr.acoustic.model import load_model
 from fstasr.audio.reading import AUDIO_SUFFIXES
 from fstasr.cli.batches import Batching
+from fstasr.cli.combining import Combining
+from fstasr.cli.imports import imported
 from fstasr.cli.output import Output
 from fstasr.cli.sources import Guessing, Sources
 from fstasr.cli.vocabulary import Vocabulary
@@ -25,6 +27,7 @@ from fstasr.recognition.picture import check_picture_path, draw_alignment
 from fstasr.recognition.recognizer import Recognizer
 from fstasr.recognition.sources import ModelSource, compile_graph
 from fstasr.search.options import SearchOptions
+from fstasr.search.stacks import Order
 from fstasr.textfile import is_file
 
 _SEARCH = Parameter(name="*", group=Group("Search options", sort_key=2))
@@ -42,11 +45,18 @@ class Recognizing(SearchOptions):
     than this cost. Lower rejects more; start from 60 with en-us."""
 
     def recognizer(
-        self, graph: Graph, model: ModelSource | None, vocabulary: Vocabulary, guessing: Guessing
+        self,
+        graph: Graph,
+        model: ModelSource | None,
+        vocabulary: Vocabulary,
+        guessing: Guessing,
+        **more: Any,
     ) -> Recognizer:
-        options = asdict(self) | {"lattices": self.lattices is not None}
+        options: dict[str, Any] = asdict(self) | {"lattices": self.lattices is not None}
         options.pop("picture", None)
-        recognizer = Recognizer(graph, model=model, **options)
+        if options.get("accumulate") is not None:
+            options["accumulate"] = imported("--accumulate", options["accumulate"])
+        recognizer = Recognizer(graph, model=model, **options, **more)
         return vocabulary.added_to(recognizer, graph, guessing)
 
     def save_lattice(self, outcome: Result | Failure) -> Result | Failure:
@@ -63,6 +73,11 @@ class Decoding(Recognizing):
     segments: bool = False
     """With an OpenFst graph, each row of scores is a segment: its first frame, the frame after its
     last, and then its scores. A graph that was compiled for segments needs no telling."""
+    order: Order = "time"
+    """For segments: the order of search. With stacks, --max-active is the size of each."""
+    accumulate: str | None = None
+    """For segments: MODULE:FUNCTION, from the costs of paths and of their next spans to their new
+    costs, in place of the sum."""
     adapt: Annotated[int, Parameter(count=True, show_default=False)] = 0
     """Decode once, adapt the model to each speaker's words, and decode again. Give it twice to
     adapt twice."""
@@ -108,6 +123,7 @@ def transcribe(
     sources: Sources = Sources(),
     vocabulary: Vocabulary = Vocabulary(),
     decoding: Decoding = Decoding(),
+    combining: Combining = Combining(),
     batching: Batching = Batching(),
     output: Output = Output(),
 ) -> int:
@@ -117,11 +133,12 @@ def transcribe(
         inputs: Audio files, score matrices, manifests, Kaldi data directories or folders.
     """
     decoding.check(inputs)
+    combination = combining.combination()
     model = load_model(sources.model) if sources.tokens is None else None
     arguments: dict[str, Any] = asdict(vocabulary.preparing(sources))
     arguments["model"] = model or sources.model
     graph = compile_graph(**arguments, cache=True)
-    recognizer = decoding.recognizer(graph, model, vocabulary, sources)
+    recognizer = decoding.recognizer(graph, model, vocabulary, sources, combination=combination)
     return decoding.run(recognizer, model, inputs, batching, output)
 
 
@@ -145,6 +162,7 @@ def decode(
     vocabulary: Vocabulary = Vocabulary(),
     guessing: Guessing = Guessing(),
     decoding: Decoding = Decoding(),
+    combining: Combining = Combining(),
     batching: Batching = Batching(),
     output: Output = Output(),
 ) -> int:
@@ -157,8 +175,9 @@ def decode(
         model: The acoustic model, if it is not where it was when the graph was compiled.
     """
     decoding.check(inputs)
+    combination = combining.combination()
     loaded = load_graph(graph, words=words)
-    recognizer = decoding.recognizer(loaded, model, vocabulary, guessing)
+    recognizer = decoding.recognizer(loaded, model, vocabulary, guessing, combination=combination)
     return decoding.run(
         recognizer,
         model or (loaded.acoustics and loaded.acoustics.model.name) or None,

@@ -1,8 +1,6 @@
 """The commands that rescore lattices and tune their weights."""
 
 import copy
-import importlib
-import sys
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
@@ -12,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 from cyclopts import Group, Parameter
 
 from fstasr.builtin import EN_US
+from fstasr.cli.imports import imported
 from fstasr.cli.lattice_batch import Batch
 from fstasr.cli.output import Output
 from fstasr.cli.weights import OWN_WEIGHTS, WeightOptions
-from fstasr.errors import InputError, quote, suggestion
+from fstasr.errors import InputError, quote
 from fstasr.evaluation.transcripts import read_transcripts
 from fstasr.lattice.files import path_in
 from fstasr.lattice.lattice import LM, Lattice
@@ -184,21 +183,7 @@ def _named(text: str) -> tuple[str | None, str]:
 
 
 def _imported(name: str | None, target: str) -> Source:
-    module_name, _, attribute = target.partition(":")
-    if not all(part.isidentifier() for part in (*module_name.split("."), attribute)):
-        cause = f"--source {quote(target)} is not MODULE:OBJECT"
-        raise InputError(cause, "write mine:score for the function score in mine.py")
-    if (here := str(Path.cwd())) not in sys.path:
-        sys.path.append(here)
-    try:
-        module = importlib.import_module(module_name)
-    except (ImportError, SyntaxError) as error:
-        remedy = "modules are sought on Python's path, and then in the current folder"
-        raise InputError(f"cannot import {quote(module_name)}: {error}", remedy) from None
-    if not hasattr(module, attribute):
-        remedy = suggestion(attribute, dir(module), "check the name")
-        raise InputError(f"module {quote(module_name)} has no {quote(attribute)}", remedy)
-    source = getattr(module, attribute)
+    source, attribute = imported("--source", target), target.partition(":")[2]
     is_function = not isinstance(source, SentenceSource | MarkovSource)
     source = as_source(source) if is_function else copy.copy(source)
     if name or is_function:

@@ -1,19 +1,26 @@
 """The commands that train, adapt and describe acoustic models."""
 
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
+import numpy as np
 from cyclopts import App, Group, Parameter
 
+from fstasr.acoustic.hybrid import Hybrid
 from fstasr.acoustic.model import load_model
 from fstasr.acoustic.segmental.scorer import SegmentScorer
 from fstasr.acoustic.trained import HmmSystem, read_model
 from fstasr.builtin import EN_US
+from fstasr.cli.combining import Combining
 from fstasr.cli.sources import Guessing
 from fstasr.errors import InputError, printable
+from fstasr.output import check_writable
 from fstasr.textfile import is_file
 from fstasr.training.options import TrainOptions
+
+if TYPE_CHECKING:
+    from fstasr.training.labels import LabelledSpeech
 
 app = App(name="model", help="Describe acoustic models.")
 _OPTIONS = Parameter(
@@ -126,6 +133,8 @@ def info(model: str, /) -> None:
         phones, words = hmms.plain(hmms.phones), " ".join(hmms.word_phones)
         sizes = {"HMMs": len(hmms.columns), "states": loaded.num_columns}
         sizes["Gaussians"] = loaded.num_gaussians
+        if isinstance(scorer, Hybrid):
+            sizes["weights"] = int(np.count_nonzero(scorer.front_end.taps)) + scorer.net.num_weights
     facts = {
         "phones": " ".join(dict.fromkeys(phones)),
         "sample rate": loaded.sample_rate,
@@ -140,44 +149,71 @@ def info(model: str, /) -> None:
             print(f"{name:<13}{printable(str(value))}")
 
 
+@Parameter(name="*", group=Group("Labelling options", sort_key=1))
+@dataclass(frozen=True, kw_only=True)
+class Labelling(Guessing):
+    aligner: str = EN_US
+    """The model that finds the times of phones."""
+    lexicon: str = EN_US
+    """A pronouncing dictionary."""
+    rules: tuple[str, ...] = ()
+    """A phonological rule file. Given more than once, the files apply in order."""
+    jobs: Annotated[int, Parameter(alias="-j")] = 1
+    """How many utterances to align at once."""
+
+    def speech(self, manifest: Path) -> "LabelledSpeech":
+        from fstasr.training.recipe import label_speech
+
+        return label_speech(manifest, progress=True, **asdict(self))
+
+
+_LABELLING = Labelling()
+
+
 @app.command
 def evaluate(
     model: Path,
     manifest: Path,
     /,
     *,
-    aligner: str = EN_US,
-    lexicon: str = EN_US,
-    rules: tuple[str, ...] = (),
-    guessing: Guessing = Guessing(),
-    jobs: Annotated[int, Parameter(alias="-j")] = 1,
+    labelling: Labelling = _LABELLING,
+    combining: Combining = Combining(),
 ) -> int:
     """Measure a model of segments against the phones of a forced alignment.
 
     Args:
-        model: A file that train wrote.
+        model: A model of segments, or with --combine, a hybrid with one state for each phone.
         manifest: Recordings with their transcripts, best not those of training.
-        aligner: The HMM system that finds the times of their phones.
-        lexicon: A pronouncing dictionary.
-        rules: A phonological rule file. Given more than once, the files apply in order.
-        jobs: How many utterances to align at once.
     """
     from fstasr.training.evaluation import evaluate_model
-    from fstasr.training.recipe import label_speech
 
-    loaded = load_model(model)
-    speech = label_speech(
-        manifest,
-        aligner=aligner,
-        lexicon=lexicon,
-        rules=rules,
-        jobs=jobs,
-        progress=True,
-        **asdict(guessing),
-    )
-    for name, value in asdict(evaluate_model(loaded, speech)).items():
+    loaded, combination = load_model(model), combining.combination()
+    speech = labelling.speech(manifest)
+    for name, value in asdict(evaluate_model(loaded, speech, combination=combination)).items():
         if value is not None:
             print(f"{name.replace('_', ' '):<22}{value:{',' if isinstance(value, int) else '.4g'}}")
+    return 1 if speech.failures else 0
+
+
+@app.command
+def phones(
+    manifest: Path,
+    /,
+    *,
+    output: Annotated[Path, Parameter(alias="-o")],
+    frame_seconds: float = 0.01,
+    labelling: Labelling = _LABELLING,
+) -> int:
+    """Write the prior and the duration of each phone, for --phone-table.
+
+    Args:
+        manifest: The recordings that your net was trained on, with their transcripts.
+        output: The table to write.
+        frame_seconds: The step between the frames of that net.
+    """
+    check_writable(output)
+    speech = labelling.speech(manifest)
+    speech.save_phone_table(output, frame_seconds=frame_seconds)
     return 1 if speech.failures else 0
 
 

@@ -163,7 +163,7 @@ def adapt_model(
     place of the other model, whose graphs it can use.
     """
     base = frame_model(model)
-    if np.any(base.front_end.offset):
+    if np.any(base.for_adapting().front_end.offset):  # which refuses a net
         raise InputError(
             "this model is already adapted", "adapt the one it came from", path=base.name
         )

@@ -15,20 +15,24 @@ from numpy.typing import ArrayLike
 from fstasr.acoustic.matrices import as_log_scores
 from fstasr.acoustic.model import AcousticModel, as_acoustic_model, load_model
 from fstasr.acoustic.segment_scores import as_segment_scores
+from fstasr.acoustic.segmental.combination import Combination
 from fstasr.audio.reading import Audio, prepare_audio, prepare_pieces
 from fstasr.errors import InputError
 from fstasr.graph.graph import Graph
 from fstasr.lattice.results import Failure, Phone, Result, Word
 from fstasr.recognition.bandwidth import warn_if_narrow
 from fstasr.recognition.batches import Function, Output, Task, Workers, map_utterances
+from fstasr.recognition.combining import Combiner, one_state_net
 from fstasr.recognition.endpoints import Endpoints
 from fstasr.recognition.inputs import utterances_in
+from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.parcels import graph_bytes, graph_from
-from fstasr.recognition.recordings import decode_recording, pieces_of
+from fstasr.recognition.recordings import decode_recording, pieces_of, whole_features
 from fstasr.recognition.searcher import Searcher, scored_blocks
 from fstasr.recognition.stream import Stream
 from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.search.options import SearchOptions, defaults_for
+from fstasr.search.stacks import Accumulate, Order
 from fstasr.types import Floats, StrPath
 
 if TYPE_CHECKING:
@@ -54,6 +58,9 @@ class Recognizer:
         reject: float | None = None,
         adapt: int = 0,
         segments: bool = False,
+        combination: Combination | None = None,
+        order: Order = "time",
+        accumulate: Accumulate | None = None,
         **options: Any,
     ) -> None:
         """`options` are the fields of `SearchOptions`.
@@ -64,7 +71,8 @@ class Recognizer:
         With `reject`, each has its `margin` against a phone loop, and is `rejected` if over it.
         With `adapt`, recordings are first decoded so many times to adapt the model to each speaker.
         With `segments`, each row of scores is a segment's start, end and scores. A graph that was
-        compiled for segments needs no telling.
+        compiled for segments needs no telling. With a `combination`, rows are posteriors of frames,
+        and it scores their spans. `order` and `accumulate` change how segments are searched.
         """
         if not isinstance(graph, Graph):
             raise InputError("a Recognizer needs a Graph", "use compile_graph or load_graph")
@@ -83,10 +91,19 @@ class Recognizer:
                 remedy = "compile it with --tokens and --topology segment, or leave out --segments"
                 raise InputError("the graph was compiled for frames", remedy)
             segments = graph.acoustics.model.reads_segments
-        if segments and adapt:
+        self._combiner = None if combination is None else Combiner(graph, combination)
+        reads_segments = segments or combination is not None
+        if reads_segments and adapt:
             raise InputError("only HMMs can adapt to a speaker", "leave out --adapt")
         self._searcher = Searcher(
-            graph, filled, lattices=lattices, nbest=nbest, reject=reject, segments=segments
+            graph,
+            filled,
+            lattices=lattices,
+            nbest=nbest,
+            reject=reject,
+            segments=reads_segments,
+            order=order,
+            accumulate=accumulate,
         )
         self._num_columns = self._searcher.num_columns
         self._narrow_rates: set[int] = set()
@@ -105,6 +122,9 @@ class Recognizer:
             "reject": reject,
             "adapt": self._adapt,
             "segments": segments,
+            "combination": combination,
+            "order": order,
+            "accumulate": accumulate,
         }
 
     def extended(
@@ -315,6 +335,11 @@ class Recognizer:
         return as_log_scores(scores, columns=self._num_columns, exact=is_exact)
 
     def _decode_scores(self, id: str, scores: ArrayLike) -> Result:
+        if self._combiner is not None:
+            acoustics = self._graph.acoustics
+            has_model = acoustics and acoustics.model.name and not self._combiner.has_table
+            parts = id, self._log_scores(scores), self._frame_seconds
+            return self._combiner.decode(self._searcher, *parts, self._model if has_model else None)
         if not self._searcher.reads_segments:
             matrix = self._log_scores(scores)
             blocks = partial(scored_blocks, matrix, lambda rows: rows)
@@ -329,6 +354,11 @@ class Recognizer:
     ) -> Result:
         first = next(pieces)
         warn_if_narrow(first.source_rate, self._model, self._narrow_rates)
+        if self._combiner is not None:
+            net, step = one_state_net(self._model), self._model.frame_seconds
+            with one_blas_thread:
+                scores = net.log_posteriors(whole_features(self._model, chain([first], pieces)))
+            return self._combiner.decode(self._searcher, id, scores, step, self._model)
         model = self._model if transform is None else self._adapter.adapted(transform)
         return decode_recording(id, chain([first], pieces), model, self._searcher)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast, get_args
 
 import numpy as np
 
@@ -18,10 +18,13 @@ from fstasr.search.flat import FlatSearch
 from fstasr.search.hmm import HmmSearch
 from fstasr.search.options import UNPRUNED, SearchOptions
 from fstasr.search.segments import SegmentSearch, with_words_first
+from fstasr.search.stacks import Accumulate, Order, StackSearch
 from fstasr.types import Floats
 
 Block: TypeAlias = Any
 """What a search reads at once: [frames, columns] of scores, or `SegmentScores`."""
+Relabel: TypeAlias = Callable[[Lattice], Lattice]
+"""What a search's lattice goes through before anything is read from it."""
 BLOCK_FRAMES = 128
 """Frames are scored and searched this many at a time, while their scores are still in cache."""
 MAX_DIAGNOSIS_WORK = 200_000_000
@@ -42,9 +45,23 @@ class Searcher:
         nbest: int | None,
         reject: float | None = None,
         segments: bool = False,
+        order: Order = "time",
+        accumulate: Accumulate | None = None,
     ) -> None:
         """`options` has every field set. With `segments`, each arc of the graph reads one."""
         self.reads_segments = segments
+        self._stacks = None if (order, accumulate) == ("time", None) else (order, accumulate)
+        if order not in get_args(Order) or not (accumulate is None or callable(accumulate)):
+            remedy = f"give {' or '.join(get_args(Order))}, and a function or None"
+            raise InputError(f"order is {order!r}, and accumulate {accumulate!r}", remedy)
+        if self._stacks and not segments:
+            raise InputError(
+                "other orders and sums are for segments", "give --combine or --segments"
+            )
+        if self._stacks and (lattices or nbest):
+            raise InputError(
+                "only the usual order and sum keep a lattice", "leave out one or the other"
+            )
         if segments and graph.acoustics is None:
             graph = with_words_first(graph)
         if reject is not None:
@@ -68,10 +85,16 @@ class Searcher:
         self.idle.append(search)
 
     def decode(
-        self, id: str, blocks: Callable[[], Iterable[Block]], frames: int, frame_seconds: float
+        self,
+        id: str,
+        blocks: Callable[[], Iterable[Block]],
+        frames: int,
+        frame_seconds: float,
+        *,
+        relabel: Relabel = with_spellings,
     ) -> Result:
         """Decode so many frames that can be scored again, and so say why if no path is complete."""
-        result = self.decode_blocks(id, blocks(), frame_seconds)
+        result = self.decode_blocks(id, blocks(), frame_seconds, relabel=relabel)
         if result.reached_final:
             return result
         outcome = self._diagnose(blocks, frames)
@@ -82,21 +105,34 @@ class Searcher:
             lattice=result.lattice and replace(result.lattice, outcome=outcome),
         )
 
-    def decode_blocks(self, id: str, blocks: Iterable[Block], frame_seconds: float) -> Result:
+    def decode_blocks(
+        self,
+        id: str,
+        blocks: Iterable[Block],
+        frame_seconds: float,
+        *,
+        relabel: Relabel = with_spellings,
+    ) -> Result:
         """Decode blocks of scores as one utterance."""
         search = self.borrow()
         read_blocks(search, blocks)
-        result = self.result(search, id, frame_seconds)
+        result = self.result(search, id, frame_seconds, relabel=relabel)
         self.give_back(search)
         return result
 
     def result(
-        self, search: Search, id: str, frame_seconds: float, *, start_seconds: float = 0.0
+        self,
+        search: Search,
+        id: str,
+        frame_seconds: float,
+        *,
+        start_seconds: float = 0.0,
+        relabel: Relabel = with_spellings,
     ) -> Result:
         """Finish a search whose first frame was at `start_seconds`."""
         path = search.finish()
         outcome: Outcome = "final" if path.reached_final else "unfinished"
-        found = with_spellings(search.lattice(frame_seconds)) if self._lattices else None
+        found = relabel(search.lattice(frame_seconds)) if self._lattices else None
         if found is not None:
             lattice = replace(_delayed_lattice(found, start_seconds), id=id, outcome=outcome)
             nbest = tuple(map(self._tagged, lattice.nbest(self._nbest))) if self._nbest else ()
@@ -122,7 +158,7 @@ class Searcher:
             return "no path"
         # Composed with G, a graph has no useful size, but a few frames reach little of it.
         is_small = graph.grammar is None and frames * len(graph.fst.arcs) <= MAX_DIAGNOSIS_WORK
-        if not is_small and frames > FEW_FRAMES:
+        if (self._stacks or not is_small) and frames > FEW_FRAMES:
             return "unfinished"
         search = self._new_search(unpruned, False)
         read_blocks(search, blocks())
@@ -137,6 +173,8 @@ class Searcher:
 
     def _new_search(self, options: SearchOptions, for_lattices: bool) -> Search:
         graph = self.graph
+        if self._stacks:  # it has all that a search with no lattice is asked for
+            return cast(Search, StackSearch(graph, options, *self._stacks))
         if self.reads_segments:
             return SegmentSearch(graph, options, for_lattices=for_lattices)
         if graph.acoustics is None:

@@ -78,11 +78,8 @@ class SegmentSource(LatticeSource):
                 f"lattice {quote(lattice.id)} lasts {heard:.2f} s, and its audio {seconds:.2f} s"
             )
             raise InputError(cause, "give the audio of the first pass")
+        scorer, step = self._scorer, model.frame_seconds
         with one_blas_thread:
-            return SpanSource(
-                self._scorer,
-                model.features(samples),
-                frame_seconds=model.frame_seconds,
-                window=self._window,
-                weights=self._weights,
-            )
+            features = model.features(samples)
+            parts = scorer.span_scorer(features), scorer.phones, scorer.words, len(features)
+        return SpanSource(*parts, frame_seconds=step, window=self._window, weights=self._weights)

@@ -112,9 +112,7 @@ def rescore_lattice(
         lattice = replace(lattice, costs={**lattice.costs, source.name: costs})
     if search in (None, "dp"):
         for span in spans:
-            lattice, _, costs = span.retimed(lattice.reweighted(weights))
-            named = dict(zip(span.weights, costs.T.copy(), strict=True))
-            lattice = replace(lattice, costs={**lattice.costs, **named})
+            lattice = span.scored(lattice.reweighted(weights))
         spans = []
     if not whole and not spans:
         return lattice.reweighted(weights)

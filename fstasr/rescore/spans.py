@@ -4,14 +4,14 @@ With a window it also moves every boundary to where it fits best (Richardson 199
 Without one, times stay as they are (Serridge 1997, section 2.5).
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from fstasr.acoustic.segmental.scorer import PAUSE, InContext, SegmentScorer
+from fstasr.acoustic.segmental.scorer import PAUSE, InContext, SpanScorer
 from fstasr.errors import InputError, quote, quote_some
 from fstasr.fst.arrays import offsets_of, ranges
 from fstasr.lattice.expansion import Expansion, in_context
@@ -45,8 +45,10 @@ class SpanSource:
 
     def __init__(
         self,
-        scorer: SegmentScorer,
-        features: Floats,
+        score: SpanScorer,
+        phones: Sequence[str],
+        words: Sequence[str],
+        frames: int,
         *,
         frame_seconds: float,
         window: int,
@@ -54,11 +56,17 @@ class SpanSource:
     ) -> None:
         """`window` is in frames. `weights` name its costs, in the scorer's order."""
         self.weights, self.name = weights, next(iter(weights))
-        self._scorer, self._score = scorer, scorer.span_scorer(features)
-        self._frames, self._frame_seconds = len(features), frame_seconds
+        self._names, self._score = phones, score
+        self._frames, self._frame_seconds = frames, frame_seconds
         self._moves = np.arange(-window, window + 1)
-        self._word_numbers = {word: number for number, word in enumerate(scorer.words)}
+        self._word_numbers = {word: number for number, word in enumerate(words)}
         self._phones, self._words = _Cache(len(self._moves)), _Cache(len(self._moves))
+
+    def scored(self, lattice: Lattice) -> Lattice:
+        """`retimed`, with its costs by name."""
+        lattice, _, costs = self.retimed(lattice)
+        named = dict(zip(self.weights, costs.T.copy(), strict=True))
+        return replace(lattice, costs={**lattice.costs, **named})
 
     def retimed(self, lattice: Lattice) -> Expansion:
         """With one context for each arc, new times, and costs [arcs, names] for them.
@@ -175,7 +183,7 @@ class SpanSource:
         """The model's number for each phone of each arc. Every filler is a pause."""
         assert lattice.phones is not None
         names, offsets, ids, _ = lattice.phones
-        own = self._scorer.phones
+        own = self._names
         numbers = np.array([own.index(m) if (m := match_phone(n, own)) else -1 for n in names], int)
         phones = np.where(lattice.is_word().repeat(np.diff(offsets)), numbers[ids], PAUSE)
         if lacking := [names[id] for id in np.unique(ids[phones < 0])]:

@@ -26,12 +26,12 @@ from fstasr.types import Floats, Ints
 
 FLIGHT = np.dtype(
     [
+        ("end", "<u4"),  # first, or numba would take this for a kind of instance, with a warning
         ("costs", "<f4", (1,)),
         ("steps", "<i4", (1,)),
         ("hmm", hmm_dtype(1)),
         ("node", "<u4"),
         ("bundle", "<u4"),
-        ("end", "<u4"),
     ]
 )
 IN_FLIGHT, LANDED = range(2)

@@ -46,6 +46,19 @@ def segment_front_end(sample_rate: int) -> FrontEnd:
     return plain(replace(usual, frame_rate=200, window_seconds=0.02, num_cepstra=14, lifter=0))
 
 
+def net_front_end(sample_rate: int) -> FrontEnd:
+    """A finer spectrum every 10 ms, which a net can use and diagonal Gaussians cannot."""
+    filters, usual = 32 if sample_rate > 8000 else 24, frame_front_end(sample_rate).cepstra
+    return plain(replace(usual, num_filters=filters, num_cepstra=24, lifter=0))
+
+
+def band_front_end(sample_rate: int) -> FrontEnd:
+    """The log energies of 18 bands every 5 ms, as they are."""
+    cepstra = replace(segment_front_end(sample_rate).cepstra, num_filters=18, num_cepstra=18)
+    taps = make_taps(STATIC, 18) @ np.linalg.inv(cepstra.cosines).astype(np.float32)
+    return FrontEnd(cepstra=cepstra, taps=taps, subtract_mean=False)
+
+
 def spliced(front_end: FrontEnd) -> FrontEnd:
     """With all the cepstra of all the frames in reach, for LDA to choose among."""
     frames, cepstra, _ = front_end.taps.shape

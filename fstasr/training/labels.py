@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from fstasr.acoustic.model import AcousticModel
+from fstasr.acoustic.segmental.durations import Durations
+from fstasr.acoustic.segmental.phone_table import PhoneTable
 from fstasr.acoustic.segmental.scorer import PAUSE, InContext
 from fstasr.acoustic.spans import Chains
 from fstasr.audio.features import FrontEnd
-from fstasr.errors import raise_all
+from fstasr.errors import InputError, raise_all
 from fstasr.graph.contexts import STATES
 from fstasr.graph.hmms import Position
 from fstasr.lattice.results import Failure, Phone, Word
@@ -24,7 +26,7 @@ from fstasr.recognition.states import fitted_words
 from fstasr.recognition.transcribed import Row
 from fstasr.recognition.utterances import Recording, Scores
 from fstasr.training.corpus import COPY_WORTH, at_speeds, short_speech_in
-from fstasr.types import Floats, Ints
+from fstasr.types import Floats, Ints, StrPath
 
 
 class Labels(NamedTuple):
@@ -73,6 +75,19 @@ class LabelledSpeech:
 
     def __repr__(self) -> str:
         return f"<LabelledSpeech of {len(self):,} utterances>"
+
+    def save_phone_table(self, path: StrPath, *, frame_seconds: float = 0.01) -> None:
+        """Write the prior and the duration of each phone, for a net with frames so far apart."""
+        if not 0 < frame_seconds < 1e6:
+            raise InputError(f"a frame lasts {frame_seconds} s", "give a time such as 0.01")
+        phones = np.concatenate([labels.phones.phones for _, labels in self._rows])
+        frames = (
+            np.concatenate([np.diff(each.seconds[::STATES]) for _, each in self._rows])
+            / frame_seconds
+        )
+        counts = np.bincount(phones, frames, len(self.phones)) + 1
+        durations = Durations.of(phones, frames, len(self.phones))
+        PhoneTable(self.phones, np.log(counts / counts.sum()), durations).save(path)
 
 
 def words_of(speech: LabelledSpeech) -> tuple[str, ...]:

@@ -5,11 +5,14 @@ import os
 from dataclasses import dataclass, fields
 from typing import Literal, TypeAlias, get_args, get_origin
 
+from fstasr.acoustic.segmental.posterior import Judgement
 from fstasr.acoustic.segmental.units import KINDS, SIDES, WORD
+from fstasr.audio.bands import Normalisation
 from fstasr.audio.segmenter import Segmenter, SegmenterKind
 from fstasr.errors import InputError, quote
+from fstasr.estimation.net import Net
 
-ModelKind: TypeAlias = Literal["hmm", "segment", "ssm"]
+ModelKind: TypeAlias = Literal["hmm", "segment", "ssm", "hybrid", "posterior"]
 MapKind: TypeAlias = Literal[
     "monophones", "left-biphones", "right-biphones", "triphones", "boundary-triphones", "tree"
 ]
@@ -19,12 +22,15 @@ MAX_GAUSSIANS = 256
 MAX_SAMPLE_RATE = 192_000
 
 _NETWORK = "segmenter spacing_seconds longest_seconds phone_beam"
+_NET = "hidden layers epochs even_sampling"
 _TAKEN = {
     "hmm": "context word_units min_count states mixtures gaussians variances lda speaker_adaptive "
     "adaptive_background viterbi steps",
     "segment": f"context min_count gaussians lda interpolate offsets offset_min_count offsets_to "
     f"boundaries {_NETWORK}",
     "ssm": f"context states gaussians lda {_NETWORK}",
+    "hybrid": f"context states {_NET}",
+    "posterior": f"classifier projection normalisation segment_probability {_NET} {_NETWORK}",
 }
 """The options that each kind takes. All take those that none lists."""
 _RANGES = {
@@ -35,6 +41,10 @@ _RANGES = {
     "spacing_seconds": (0.005, 0.2),
     "longest_seconds": (0.05, 5),
     "phone_beam": (0, math.inf),
+    "hidden": (1, 8192),
+    "layers": (1, 16),
+    "epochs": (0.01, 1000),
+    "even_sampling": (0, 1),
 }
 
 
@@ -43,13 +53,14 @@ class TrainOptions:
     """How to train. Sizes that are left unset come from the amount of speech."""
 
     kind: ModelKind = "hmm"
-    """HMMs, Gaussian models of whole segments, or stochastic segment models."""
+    """HMMs of Gaussians, Gaussians of whole segments, stochastic segment models, HMMs with a net,
+    or classifiers of whole segments."""
     context: str = "auto"
     """Which phones in context share a unit. For hmm: monophones, left-biphones, right-biphones,
     triphones (which see no further than their word), boundary-triphones, tree (the default), or
     the file of a map. For segment: monophones, or any of word-triphones, words, triphones,
     right-biphones (the default) and left-biphones, with commas, in the order to try them.
-    Otherwise tree or monophones."""
+    Otherwise tree or monophones, and for hybrid also phones, which have one state each."""
     min_count: int | None = None
     """How often a context must be heard to get a unit: by default 1 for hmm, and 5 for segment."""
     states: int | None = None
@@ -87,7 +98,7 @@ class TrainOptions:
 
     segmenter: Literal["auto", SegmenterKind] = "auto"
     """Where segments may start and end: at peaks of spectral change, or on a grid, which is the
-    default for ssm."""
+    default for ssm. For posterior also by a net: denser where it is surer, or at its peaks."""
     spacing_seconds: float = 0.02
     """The step of that grid, or about the least time between those peaks."""
     longest_seconds: float = 0.5
@@ -107,6 +118,24 @@ class TrainOptions:
     """For segment: the mean that offsets shift to."""
     boundaries: str = "tree"
     """For segment: which boundaries share a model: none, count, tree, or a file of classes."""
+
+    hidden: int | None = None
+    """For a net: the units in each hidden layer. By default they grow with the amount of speech."""
+    layers: int | None = None
+    """For a net: how many hidden layers it has. By default 4 for hybrid, and 2 for posterior."""
+    epochs: float | None = None
+    """For a net: how many passes it makes over its examples. By default fewer, the more it has."""
+    even_sampling: float = 0.0
+    """For a net: from 0, which draws examples as they come, to 1, which draws all classes equally
+    often."""
+    classifier: Literal["net", "svm"] = "net"
+    """For posterior: what tells phones apart."""
+    projection: Literal["none", "lda", "kernel-lda"] = "none"
+    """For posterior: what the features go through first."""
+    normalisation: Normalisation = "bands"
+    """For posterior: how the channel is taken out of the band energies."""
+    segment_probability: Judgement = "near-misses"
+    """For posterior: what says how likely a segment is to be a phone at all."""
 
     def __post_init__(self) -> None:
         self._check_each()
@@ -139,16 +168,22 @@ class TrainOptions:
 
     @property
     def beam_for_phones(self) -> float:
-        usual = 150.0 if self.kind == "ssm" else 25.0 if self.boundaries == "none" else 50.0
+        usual = (
+            150.0
+            if self.kind == "ssm"
+            else 25.0
+            if self.boundaries == "none" or self.kind == "posterior"
+            else 50.0
+        )
         return usual if self.phone_beam is None else self.phone_beam
 
-    def segmenter_for(self, frame_rate: int) -> Segmenter:
+    def segmenter_for(self, frame_rate: int, net: Net | None = None) -> Segmenter:
         spacing, longest = (
             round(s * frame_rate) for s in (self.spacing_seconds, self.longest_seconds)
         )
         usual: SegmenterKind = "grid" if self.kind == "ssm" else "spectral"
         kind = usual if self.segmenter == "auto" else self.segmenter
-        return Segmenter(kind=kind, spacing=max(spacing, 1), longest=longest)
+        return Segmenter(kind=kind, spacing=max(spacing, 1), longest=longest, net=net)
 
     def _check_each(self) -> None:
         for field in fields(self):
@@ -170,8 +205,18 @@ class TrainOptions:
         if self.kind == "segment":
             if SIDES in self.offset_kinds[:-1] or not isinstance(self.unit_kinds, tuple):
                 raise InputError(f"{SIDES} suits every context", "put it last")
-        elif self.kind != "hmm" and self.context not in ("tree", "monophones"):
-            raise InputError(f"the context is {quote(self.context)}", "give tree or monophones")
+        elif self.kind != "hmm":
+            known = ["tree", "monophones", *["phones"] * (self.kind == "hybrid")]
+            if self.context not in known:
+                raise InputError(
+                    f"the context is {quote(self.context)}", f"give {' or '.join(known)}"
+                )
+        if self.segmenter.startswith("learned") and self.kind != "posterior":
+            raise InputError("a learned segmenter reads band energies", "give --kind posterior")
+        if self.classifier == "svm" and (
+            self.hidden or self.layers or self.epochs or self.even_sampling
+        ):
+            raise InputError("an SVM has no layers, epochs or sampling", "leave out those options")
         if self.word_units and self.context not in get_args(MapKind):
             raise InputError("a map's file decides which words have units", "add lines for them")
         is_total = self.kind == "hmm" and self.mixtures == "auto"

@@ -1,7 +1,6 @@
 import itertools
 import math
 from dataclasses import replace
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -71,10 +70,9 @@ class RandomSpans(LatticeSource):
             found = self.tables[:, *(each[:, None] for each in phones[:4]), starts, ends]
             return dict(enumerate(found))
 
-        scorer = SimpleNamespace(phones=PHONES, words=(), span_scorer=lambda _: score)
         weights = {"shape": 1.0, "length": 0.5}
         return SpanSource(
-            scorer, np.zeros(self.frames), frame_seconds=0.01, window=self.window, weights=weights
+            score, PHONES, (), self.frames, frame_seconds=0.01, window=self.window, weights=weights
         )
 
     def cost(self, lattice, path, *, moving=True):

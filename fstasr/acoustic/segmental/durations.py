@@ -20,7 +20,7 @@ class Durations(NamedTuple):
     variances: Floats
 
     @classmethod
-    def of(cls, phones: Ints, frames: Ints, count: int) -> Self:
+    def of(cls, phones: Ints, frames: Ints | Floats, count: int) -> Self:
         """Each of `count` phones has its own tokens, and a few like all the others."""
         first, second = (
             (np.bincount(phones, powers, count) + PRIOR_TOKENS * powers.mean())

@@ -4,13 +4,19 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from fstasr.acoustic.segment_scores import SegmentScores, running_sums
 from fstasr.acoustic.segmental.boundaries import Boundaries
-from fstasr.acoustic.segmental.scorer import InContext, SegmentScorer, SpanScorer, segment_hmms
+from fstasr.acoustic.segmental.scorer import (
+    PHONES,
+    InContext,
+    SegmentScorer,
+    SpanScorer,
+    segment_hmms,
+)
 from fstasr.acoustic.segmental.units import LEFT, WORD, Units
 from fstasr.audio.segments import Segments
 from fstasr.audio.windows import Windows
@@ -23,7 +29,7 @@ from fstasr.graph.contexts import MAX_CONTEXTS
 from fstasr.graph.hmms import HmmSet
 from fstasr.types import Bools, Floats, Ints
 
-SEGMENTS, BOUNDARIES, PHONES = "segments", "boundaries", "phones"
+SEGMENTS, BOUNDARIES = "segments", "boundaries"
 
 
 class _Table(NamedTuple):
@@ -84,6 +90,10 @@ class GaussianSegments(SegmentScorer):
 
     def span_scorer(self, features: Floats) -> SpanScorer:
         return partial(self._of_spans, Windows(features), self.segmenter.boundaries(features))
+
+    def without_contexts(self) -> Self:
+        none = Units((), self.units.keys[:0])
+        return replace(self, units=none, offset_units=none, offsets=self.offsets[-1:])
 
     def sizes(self) -> dict[str, int]:
         sets = [self.gaussians, self.antiphone]

@@ -16,6 +16,8 @@ from fstasr.types import Bools, Floats, Ints
 
 PAUSE = 0
 """The number of silence among a model's phones."""
+PHONES = "phones"
+"""The name of a score that is 1 for each segment."""
 _ROUNDING = 1e-3
 
 
@@ -79,6 +81,10 @@ class SegmentScorer(ABC):
     @abstractmethod
     def fault(self) -> str | None:
         """What makes a model from a file unsafe to score with, or None if nothing does."""
+
+    def without_contexts(self) -> Self:
+        """One with the same networks and outlooks, which may be far quicker to give them."""
+        return self
 
     def phone_lattice(self, segments: Segments, outlook: Floats) -> tuple[Ints, Bools]:
         """The segments to keep, and for those [segments, phones], the phones that keep them."""
