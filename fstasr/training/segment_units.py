@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fstasr.acoustic.segmental.scorer import InContext
-from fstasr.acoustic.segmental.units import KINDS, LEFT, RIGHT, SIDES, Units, keys_of
+from fstasr.acoustic.segmental.units import KINDS, SIDES, Units, keys_of
 from fstasr.estimation.gaussians import Gaussians, estimates, moments_by
 from fstasr.estimation.interpolation import fit_weights
 from fstasr.types import Floats, Ints
@@ -34,34 +34,56 @@ def unit_mixtures(
     rows, kinds = np.nonzero(columns >= 0)
     count = phones + len(units.keys)
     gaussians = fit(tokens.features, rows, columns[rows, kinds], count)
-    if not interpolate or not len(units.keys) or len(rows) < FOLDS:
+    if not interpolate or not len(units.keys) or len(columns) < FOLDS:
         return gaussians
 
-    # Each token is scored by models that have heard nothing of its voice.
-    voices = tokens.voices if tokens.voices.max() >= FOLDS else np.arange(len(columns))
+    _, contexts = units.contexts()
+    shares = _shares(units, columns[:, :-1] - phones, _held_out(tokens, columns, count, fit))
+    parents = _columns(units, phones, contexts).clip(0)  # one that is lacking has no share
+    alone = np.tile(np.eye(columns.shape[1], dtype=int)[-1], (phones, 1))
+    return gaussians.blended(
+        np.vstack([alone * np.arange(phones)[:, None], parents]),
+        np.vstack([alone, shares]),
+        np.append(np.arange(phones), contexts.phones),
+    )
+
+
+def _held_out(tokens: Tokens, columns: Ints, count: int, fit: Fit) -> Floats:
+    """Each token's score in each of its columns, by models that have heard nothing of its voice.
+
+    With too few voices for that, they have only not heard the token.
+    """
+    folds = tokens.voices % FOLDS
+    if tokens.voices.max() < FOLDS or folds.min() == folds.max():
+        folds = np.arange(len(columns)) % FOLDS
+    rows, kinds = np.nonzero(columns >= 0)
     log_probs = np.full(columns.shape, -np.inf)
     for fold in range(FOLDS):
-        is_held = voices[rows] % FOLDS == fold
+        is_held = folds[rows] == fold
         rest, held = (rows[~is_held], kinds[~is_held]), (rows[is_held], kinds[is_held])
         scorer = fit(tokens.features, rest[0], columns[rest], count).scorer()
         log_probs[held] = scorer.of_pairs(tokens.features, held[0], columns[held])
+    return log_probs
 
-    sees, contexts = units.contexts()
-    parents, shares = _columns(units, phones, contexts), np.zeros((len(sees), columns.shape[1]))
+
+def _shares(units: Units, matches: Ints, log_probs: Floats) -> Floats:
+    """[units, kinds + 1]: each is a blend of the kinds that see no more than it, and of its phone.
+
+    `matches` is [tokens, kinds]: each token's unit of each kind, or a negative number.
+    """
+    sees, _ = units.contexts()
     needs = np.array([*(KINDS[kind] for kind in units.kinds), 0])
-    for index, own in enumerate(needs[:-1]):
-        used, heard = np.flatnonzero(needs & ~own == 0), columns[:, index] >= 0
+    shares = np.zeros((len(sees), len(needs)))
+    for kind, own in enumerate(needs[:-1]):
+        used, heard = np.flatnonzero((needs & ~own) == 0), matches[:, kind] >= 0
         weights = fit_weights(
             log_probs[heard][:, used],
-            groups=columns[heard, index] - phones,
+            groups=matches[heard, kind],
             num_groups=len(sees),
             max_iterations=30,
         )
         shares[np.ix_(sees == own, used)] = weights[sees == own]
-    alone = np.eye(columns.shape[1])[-1]
-    parents = np.vstack([np.arange(phones)[:, None] * alone.astype(int), parents.clip(0)])
-    shares = np.vstack([np.tile(alone, (phones, 1)), shares])
-    return gaussians.blended(parents, shares, np.append(np.arange(phones), contexts.phones))
+    return shares
 
 
 def context_offsets(
@@ -69,13 +91,16 @@ def context_offsets(
 ) -> tuple[Units, Floats]:
     """The units that have offsets, and each one's: what moves its mean to that of its phone.
 
-    Where one of `toward` matches, they move to its mean instead. The last row is zero.
+    Where all its tokens match one of `toward`, they move to that mean instead. The last row is 0.
     """
     plain = [kind for kind in kinds if kind != SIDES]
     sides = ["left-biphones", "right-biphones"] * (SIDES in kinds)
     units = Units.counted([*plain, *sides], tokens.phones, tokens.worth, least)
-    contexts = units.contexts()[1]
-    chosen = toward.find(contexts)
+    sees, contexts = units.contexts()
+    chosen = np.full(len(sees), -1)
+    for kind in toward.kinds:
+        is_open = (chosen < 0) & ((KINDS[kind] & ~sees) == 0)
+        chosen[is_open] = toward.of_kind(kind, contexts)[is_open]
     targets = _means(tokens, toward, phones)[np.where(chosen < 0, contexts.phones, phones + chosen)]
     offsets = targets - _means(tokens, units, phones)[phones:]
     offsets = np.vstack([offsets, np.zeros(offsets.shape[1])]).astype(np.float32)
@@ -85,11 +110,12 @@ def context_offsets(
 def _with_sums_of_sides(
     units: Units, offsets: Floats, kinds: tuple[str, ...], phones: int
 ) -> tuple[Units, Floats]:
+    """Those of `kinds`, and then each other triphone with the sum of its biphones' offsets."""
     lefts, centres, rights = np.indices((phones,) * 3).reshape(3, -1)
     every = InContext(lefts, centres, rights, 0 * centres, 0 * centres - 1)
     left, right = units.of_kind("left-biphones", every), units.of_kind("right-biphones", every)
     is_new = ((left >= 0) | (right >= 0)) & (units.of_kind("triphones", every) < 0)
-    is_kept = ~np.isin(units.contexts()[0], [LEFT, RIGHT])
+    is_kept = np.isin(units.contexts()[0], [KINDS[kind] for kind in kinds])
     keys = np.append(units.keys[is_kept], keys_of("triphones", every)[is_new])
     rows = np.vstack([offsets[:-1][is_kept], (offsets[left] + offsets[right])[is_new]])
     order, kinds = np.argsort(keys), tuple(dict.fromkeys([*kinds, "triphones"]))

@@ -217,6 +217,34 @@ def test_offsets_toward_a_unit_leave_what_that_unit_models():
     assert offsets[:-1, 0] == pytest.approx(1.5 * (units.contexts()[1].lefts - 2), abs=0.15)
 
 
+def test_an_offset_never_aims_at_a_unit_that_sees_what_it_does_not():
+    tokens = made_up_tokens(np.random.default_rng(0), left=-1.5)
+    tokens.phones.rights[::5] = 0  # before a pause
+    toward = Units.counted(["right-biphones"], tokens.phones, tokens.worth, 10)
+    tokens.features[::5] += 9
+    aimed, plain = (
+        context_offsets(tokens, ("left-biphones",), 10, each, 4)[1] for each in (toward, NO_UNITS)
+    )
+    assert aimed == pytest.approx(plain)
+
+
+def test_a_biphones_offset_comes_before_the_sum_of_both_sides():
+    tokens = made_up_tokens(np.random.default_rng(0), left=-1.5)
+    chains = ("right-biphones",), ("right-biphones", "both-biphones")
+    shifts = [context_offsets(tokens, kinds, 10, NO_UNITS, 4) for kinds in chains]
+    alone, first = (offsets[units.find(tokens.phones)][:-1] for units, offsets in shifts)
+    assert first == pytest.approx(alone)
+
+
+def test_interpolation_holds_out_tokens_if_all_voices_fall_in_one_fold():
+    tokens = made_up_tokens(np.random.default_rng(0), 300)
+    units = Units.counted(["right-biphones"], tokens.phones, tokens.worth, 5)
+    gaussians = unit_mixtures(
+        tokens._replace(voices=3 * tokens.voices), units, 4, single, interpolate=True
+    )
+    assert gaussians.weights.sum(axis=1) == pytest.approx(1)
+
+
 PHONES = ("SIL", "AA", "IY", "T")
 
 
