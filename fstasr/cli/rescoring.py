@@ -19,7 +19,7 @@ from fstasr.evaluation.transcripts import read_transcripts
 from fstasr.lattice.files import path_in
 from fstasr.lattice.lattice import LM, Lattice
 from fstasr.lattice.results import Result
-from fstasr.recognition.segment_source import SegmentSource
+from fstasr.recognition.segment_source import SegmentSource, cost_names
 from fstasr.rescore import searches
 from fstasr.rescore.language import lm_source
 from fstasr.rescore.sources import LatticeSource, MarkovSource, SentenceSource, Source, as_source
@@ -88,17 +88,21 @@ class Rescoring(searches.RescoreOptions):
         if bool(self.trees or self.segment_model) != bool(self.audio):
             option = "--segment-model" if self.segment_model else "--trees"
             raise InputError(f"{option} and --audio go together", "give both, or neither")
+        if self.window_seconds is not None and not self.segment_model:
+            raise InputError("--window-seconds is for a model of segments", "give --segment-model")
         sources = [_imported(*_named(text)) for text in self.source]
         for texts, reverse in (self.lm, False), (self.reverse_lm, True):
             for name, path in map(_named, texts):
                 sources.append(lm_source(path, name=name or LM, reverse=reverse))
         self.stages(sources)  # a fault here is the command's, not that of each lattice
-        everything: list[Source | LatticeSource] = [*sources, *self.tree_sources]
-        for name, path in map(_named, self.segment_model):
-            everything.append(
-                SegmentSource(path, self.audio, window_seconds=self.window_seconds, name=name)
-            )
-        searches.check_names([source.name for source in everything])
+        others: list[Source | LatticeSource] = [*sources, *self.tree_sources]
+        segments = [
+            SegmentSource(path, self.audio, window_seconds=self.window_seconds, name=name)
+            for name, path in map(_named, self.segment_model)
+        ]
+        names = [name for source in segments for name in cost_names(source)]
+        searches.check_names([*(source.name for source in others), *names])
+        everything = [*others, *segments]
         options = {f.name: getattr(self, f.name) for f in fields(searches.RescoreOptions)}
 
         def rescored(lattice: Lattice) -> Lattice:

@@ -69,7 +69,9 @@ def draw_alignment(
     inches = max(span * _INCHES_PER_SECOND, _MIN_INCHES)
     decibels = _spectrogram(samples[round(start * _RATE) : round((start + shown) * _RATE)])
 
-    network = None if model is None else _network(as_acoustic_model(model), audio, sample_rate)
+    network = None
+    if model is not None:
+        network = _network(as_acoustic_model(model), audio, sample_rate, start + shown)
     heights = [5, 2] if network is None else [5, 4, 2]
 
     figure = Figure(
@@ -102,12 +104,21 @@ def _samples(audio: StrPath | ArrayLike, given_rate: int | None, rate: int) -> F
     return prepare_audio(audio, given_rate, sample_rate=rate).samples
 
 
-def _network(model: AcousticModel, audio: StrPath | ArrayLike, rate: int | None) -> Floats | None:
-    """[2, segments]: the start and the end in seconds of those that the search is offered."""
+def _network(
+    model: AcousticModel, audio: StrPath | ArrayLike, rate: int | None, until: float
+) -> Floats | None:
+    """[2, segments]: the start and the end in seconds of those that the search is offered.
+
+    The pieces of a long recording that lie after `until` are not scored.
+    """
     if not isinstance(model.scorer, SegmentScorer):
         return None
-    blocks = model.scorer.blocks(model.features(_samples(audio, rate, model.sample_rate)))
-    return np.hstack([block.segments.spans for block in blocks]) * model.frame_seconds
+    pieces = []
+    for block in model.scorer.blocks(model.features(_samples(audio, rate, model.sample_rate))):
+        pieces.append(np.array(block.segments.spans) * model.frame_seconds)
+        if pieces[-1].max() >= until:
+            break
+    return np.hstack(pieces) if pieces else None
 
 
 def _draw_network(axes: Any, spans: Floats, limits: tuple[float, float], result: Result) -> None:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+import numpy as np
+
 from fstasr.acoustic.model import AcousticModel, as_acoustic_model
 from fstasr.acoustic.segmental.scorer import SegmentScorer
 from fstasr.errors import BudgetError, InputError, quote
@@ -44,7 +46,7 @@ class SegmentSource(LatticeSource):
         """
         self._model = as_acoustic_model(model)
         if not isinstance(scorer := self._model.scorer, SegmentScorer):
-            remedy = "give one from train --kind segment or ssm"
+            remedy = "give one from train --kind segment, ssm or posterior"
             raise InputError(
                 "this model scores frames, not segments", remedy, path=self._model.name
             )
@@ -52,10 +54,8 @@ class SegmentSource(LatticeSource):
         if not 0 <= window <= MAX_WINDOW_SECONDS:
             raise InputError(f"the window is {window} s", f"give 0 to {MAX_WINDOW_SECONDS}")
         self._scorer, self._window = scorer, round(window / self._model.frame_seconds)
-        scale, prefix = (
-            self._model.search_defaults.get("acoustic_scale", 1),
-            f"{name}." if name else "",
-        )
+        scale = self._model.search_defaults.get("acoustic_scale", 1)
+        prefix = f"{name}." if name else ""
         self._weights = {prefix + cost: scale * weight for cost, weight in scorer.weights.items()}
         self.name, self.weight = next(iter(self._weights.items()))
         self._utterances = UtterancesById(audio)
@@ -73,13 +73,26 @@ class SegmentSource(LatticeSource):
             cause = f"{quote(lattice.id)} lasts more than {MAX_SECONDS:.0f} s"
             raise BudgetError(cause, "cut it at pauses, which fstasr align can find")
         is_short = heard < seconds - TOLERANCE_SECONDS and lattice.outcome == "final"
-        if is_short or heard > seconds + TOLERANCE_SECONDS or not seconds:
+        if is_short or heard > seconds + TOLERANCE_SECONDS:
             cause = (
                 f"lattice {quote(lattice.id)} lasts {heard:.2f} s, and its audio {seconds:.2f} s"
             )
             raise InputError(cause, "give the audio of the first pass")
-        scorer, step = self._scorer, model.frame_seconds
         with one_blas_thread:
             features = model.features(samples)
-            parts = scorer.span_scorer(features), scorer.phones, scorer.words, len(features)
-        return SpanSource(*parts, frame_seconds=step, window=self._window, weights=self._weights)
+            if not len(features):  # a scorer needs a frame, though this lattice will not read it
+                features = np.zeros((1, model.front_end.dims), np.float32)
+            score = self._scorer.span_scorer(features)
+        return SpanSource(
+            score,
+            self._scorer.phones,
+            self._scorer.words,
+            len(features),
+            frame_seconds=model.frame_seconds,
+            window=self._window,
+            weights=self._weights,
+        )
+
+
+def cost_names(source: SegmentSource) -> list[str]:
+    return list(source._weights)

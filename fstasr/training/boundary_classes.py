@@ -16,6 +16,8 @@ from fstasr.textfile import read_text
 from fstasr.training.maps import allowed_by, phone_attributes
 from fstasr.types import Floats, Ints, StrPath
 
+WITHOUT_FILE = "none", "count", "tree"
+"""The values of the option `boundaries` that name no file."""
 WITHIN = "-"
 HEADER = "left | right | class"
 

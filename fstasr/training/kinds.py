@@ -1,4 +1,4 @@
-"""The kinds of model that learn from labelled speech, and the search that suits each."""
+"""The kinds of model that learn from labelled speech, and the trainer of each."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -7,6 +7,7 @@ from fstasr.acoustic.hybrid import Hybrid
 from fstasr.acoustic.segmental.scorer import SegmentScorer
 from fstasr.recognition.batches import Workers
 from fstasr.textfile import read_text
+from fstasr.training.boundary_classes import WITHOUT_FILE
 from fstasr.training.hybrid import train_hybrid
 from fstasr.training.labels import LabelledSpeech
 from fstasr.training.options import TrainOptions
@@ -28,6 +29,6 @@ _TRAINERS: dict[str, Train] = {
 
 def prepared(options: TrainOptions) -> Train:
     """It raises now what can be known before any long work."""
-    if options.boundaries not in ("none", "count", "tree"):
+    if options.boundaries not in WITHOUT_FILE:
         read_text(options.boundaries)
     return _TRAINERS[options.kind]

@@ -81,10 +81,8 @@ class LabelledSpeech:
         if not 0 < frame_seconds < 1e6:
             raise InputError(f"a frame lasts {frame_seconds} s", "give a time such as 0.01")
         phones = np.concatenate([labels.phones.phones for _, labels in self._rows])
-        frames = (
-            np.concatenate([np.diff(each.seconds[::STATES]) for _, each in self._rows])
-            / frame_seconds
-        )
+        seconds = np.concatenate([np.diff(labels.seconds[::STATES]) for _, labels in self._rows])
+        frames = seconds / frame_seconds
         counts = np.bincount(phones, frames, len(self.phones)) + 1
         durations = Durations.of(phones, frames, len(self.phones))
         PhoneTable(self.phones, np.log(counts / counts.sum()), durations).save(path)
@@ -103,7 +101,7 @@ def labelled(
     workers: Workers,
 ) -> LabelledSpeech:
     hmms = model.hmms()
-    others = dict.fromkeys(hmms.plain(hmms.phones)).keys() - {hmms.silence, *hmms.noises.values()}
+    others = set(hmms.plain(hmms.phones)) - {hmms.silence, *hmms.noises.values()}
     phones = hmms.silence, *sorted(others)
     words = tuple(sorted({word.casefold() for row in rows for word in row.words}))
     aligner = Aligner(lexicon=lexicon, rules=rules, model=model, mismatch_cost=math.inf)
@@ -168,11 +166,10 @@ def _labels(
     utterance: Recording | Scores,
     text: str,
 ) -> Labels:
+    """`phones` start with silence. One that is not among them, a noise, counts as a pause."""
     samples = short_speech_in(utterance, model.sample_rate).samples
-    features, heard = (
-        model.features(samples),
-        aligner.align(samples, text, sample_rate=model.sample_rate),
-    )
+    features = model.features(samples)
+    heard = aligner.align(samples, text, sample_rate=model.sample_rate)
     items = _with_pauses(heard.words, next(iter(phones)), len(features) * model.frame_seconds)
     edges, rows = [], []
     for item, (start, chain, fit) in zip(

@@ -12,7 +12,12 @@ from fstasr.estimation.fitting import discriminant_axes, fit_mixtures, principal
 from fstasr.estimation.gaussians import Gaussians, moments_by
 from fstasr.estimation.transforms import affine
 from fstasr.recognition.batches import Workers
-from fstasr.training.boundary_classes import counted_classes, listed_classes, tied_classes
+from fstasr.training.boundary_classes import (
+    WITHOUT_FILE,
+    counted_classes,
+    listed_classes,
+    tied_classes,
+)
 from fstasr.training.front_ends import segment_front_end
 from fstasr.training.labels import LabelledSpeech, joined, takes_of, words_of
 from fstasr.training.options import TrainOptions
@@ -73,7 +78,7 @@ class _Trainer:
     def __init__(self, speech: LabelledSpeech, options: TrainOptions, workers: Workers) -> None:
         self._phones, self._options, self._workers = speech.phones, options, workers
         self._classes = None
-        if options.boundaries not in ("none", "count", "tree"):
+        if options.boundaries not in WITHOUT_FILE:
             self._classes = listed_classes(options.boundaries, speech.phones)
         self.front_end = segment_front_end(options.sample_rate or speech.sample_rate)
         self.segmenter = options.segmenter_for(self.front_end.cepstra.frame_rate)

@@ -102,6 +102,24 @@ def test_next_to_no_sound_gives_a_result(trained, recognizer, name, count):
     assert result.seconds == result.lattice.seconds[-1] == pytest.approx(count / 8000, abs=0.03)
 
 
+@pytest.mark.parametrize("name", ["default", "ssm"])
+def test_the_lattice_of_an_empty_recording_is_rescored(trained, recognizer, tmp_path, name):
+    soundfile.write(path := tmp_path / "empty.wav", np.zeros(0), 8000)
+    lattice = recognizer(trained(name), lattices=True).decode(path).lattice
+    rescored = fstasr.rescore_lattice(lattice, fstasr.SegmentSource(trained(name), path))
+    assert (rescored.best().text, rescored.seconds[-1]) == ("", 0)
+
+
+def test_the_command_refuses_a_clash_of_costs_or_a_window_before_any_lattice(
+    language, trained, run, tmp_path
+):
+    command = "lattice", "rescore", tmp_path, "--source", "phones=builtins:len"
+    segments = "--segment-model", trained("default").name, "--audio", language / "test.tsv"
+    for options, cause in (segments, 'named "phones"'), (("--window-seconds", "0.1"), "is for a"):
+        status, _, err = run(*command, *options)
+        assert (status, cause in err) == (2, True)
+
+
 @pytest.mark.parametrize("search", ["dp", "nbest", "local"])
 def test_the_ssm_moves_the_times_of_an_hmms_lattices(language, model, trained, recognizer, search):
     manifest = language / "test.tsv"

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from itertools import pairwise
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from fstasr.acoustic.segment_scores import SegmentScores, running_sums
+from fstasr.acoustic.segment_scores import SegmentScores
 from fstasr.acoustic.segmental.boundaries import Boundaries
+from fstasr.acoustic.segmental.columns import Columns, Inventory
 from fstasr.acoustic.segmental.scorer import (
     PHONES,
     InContext,
@@ -17,34 +18,16 @@ from fstasr.acoustic.segmental.scorer import (
     SpanScorer,
     segment_hmms,
 )
-from fstasr.acoustic.segmental.units import LEFT, WORD, Units
+from fstasr.acoustic.segmental.units import Units
 from fstasr.audio.segments import Segments
 from fstasr.audio.windows import Windows
-from fstasr.errors import BudgetError
 from fstasr.estimation.gaussians import Gaussians
 from fstasr.estimation.mixtures import Mixtures
 from fstasr.estimation.transforms import affine
-from fstasr.fst.arrays import ranges
-from fstasr.graph.contexts import MAX_CONTEXTS
 from fstasr.graph.hmms import HmmSet
 from fstasr.types import Bools, Floats, Ints
 
 SEGMENTS, BOUNDARIES = "segments", "boundaries"
-
-
-class _Table(NamedTuple):
-    """What the first pass tells apart: each pair of a mixture and an offset is a column."""
-
-    word_phones: Ints
-    """[(word, phone)]: those that have units of their own, and so are phones of the graph."""
-    bases: Ints
-    """The model's phone for each of the graph's."""
-    columns: Ints
-    """[phone, left, right]."""
-    firsts: Ints
-    """Where the columns of each of the model's phones start, and where the last end."""
-    mixtures: Ints
-    offsets: Ints
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -71,18 +54,14 @@ class GaussianSegments(SegmentScorer):
         return {SEGMENTS: 1.0, **boundaries, PHONES: self.phone_bonus}
 
     def hmms(self) -> HmmSet:
-        word_phones, bases, columns, *_ = self._table
-        names = [f"{self.phones[phone]}@{self.words[word]}" for word, phone in word_phones]
-        own: dict[str, dict[str, str]] = {}
-        for (word, phone), name in zip(word_phones, names, strict=True):
-            own.setdefault(self.words[word], {})[self.phones[phone]] = name
-        parts = []
-        if (boundaries := self.boundaries) is not None:
-            between = boundaries.between[np.ix_(bases, bases)]
-            parts = [boundaries.within[bases, None, None], between[:, None]]
-        return replace(
-            segment_hmms([*self.phones, *names], bases, columns, *parts), word_phones=own
-        )
+        columns, names = self._columns, list(self.phones)
+        word_phones: dict[str, dict[str, str]] = {}
+        for word, phone in columns.word_phones:
+            names.append(f"{self.phones[phone]}@{self.words[word]}")
+            word_phones.setdefault(self.words[word], {})[self.phones[phone]] = names[-1]
+        parts = () if self.boundaries is None else self.boundaries.parts(columns.bases)
+        hmms = segment_hmms(names, columns.bases, columns.in_context, *parts)
+        return replace(hmms, word_phones=word_phones)
 
     def blocks(self, features: Floats) -> Iterator[SegmentScores]:
         windows = Windows(features)
@@ -119,103 +98,68 @@ class GaussianSegments(SegmentScorer):
         return next(filter(None, faults), None if is_sound else "its segment models do not add up")
 
     def _block(self, windows: Windows, segments: Segments) -> SegmentScores:
+        """Phones alone choose the segments, and only those are then scored in context."""
         features = self._features(windows, *segments.spans)
         baseline = self._antiphone.log_likelihoods(features) - np.float32(self.phone_bonus)
         monophones = self._monophones.log_likelihoods(features)
-        outlook = monophones - baseline
-        sums, cuts = np.zeros((1, 0), np.float32), np.zeros((len(features), 1), np.int64)
-        if (boundaries := self.boundaries) is not None:
-            rows = boundaries.log_ratios(windows, segments.frames)
-            sums = running_sums(rows)
-            cuts = np.column_stack([segments.starts + 1, segments.ends, segments.ends + 1])
-            within = sums[:, boundaries.within]
-            outlook += within[segments.ends] - within[segments.starts + 1]
-            outlook += rows[:, boundaries.between].max(axis=2)[segments.ends]
-        kept, is_likely = self.phone_lattice(segments, outlook)
+        scores = SegmentScores.plain(segments, monophones - baseline)
+        if self.boundaries is not None:
+            scores = self.boundaries.added_to(scores, windows)
+        kept, is_likely = self.phone_lattice(segments, scores.outlook)
         whole = self._in_context(features[kept], monophones[kept], is_likely)
         whole -= baseline[kept]
-        return SegmentScores(segments.only(kept), whole, sums, cuts[kept], outlook[kept])
+        return SegmentScores(
+            segments.only(kept), whole, scores.sums, scores.cuts[kept], scores.outlook[kept]
+        )
 
     def _in_context(self, features: Floats, monophones: Floats, is_likely: Bools) -> Floats:
-        """Only the likely phones of each segment are worth scoring in all their contexts."""
-        table = self._table
-        whole = monophones.repeat(np.diff(table.firsts), axis=1)
-        for phone, (first, end) in enumerate(pairwise(table.firsts)):
-            rows = np.flatnonzero(is_likely[:, phone])
+        """[segments, columns]. A phone that is not likely has its own score in every context."""
+        columns = self._columns
+        whole = monophones.repeat(np.diff(columns.firsts), axis=1)
+        for phone, (first, end) in enumerate(pairwise(columns.firsts)):
+            rows, own = np.flatnonzero(is_likely[:, phone]), slice(first, end)
             if not len(self.offset_units.keys):
-                whole[rows, first:end] = self._by_phone[phone].log_likelihoods(features[rows])
+                whole[rows, own] = self._by_phone[phone].log_likelihoods(features[rows])
                 continue
-            offsets, pairs = self.offsets[table.offsets[first:end]], np.arange(end - first)
+            offsets, mixtures = self.offsets[columns.offsets[own]], columns.mixtures[own]
             for row in rows:
-                shifted = features[row] + offsets
-                whole[row, first:end] = self._mixtures.of_pairs(
-                    shifted, pairs, table.mixtures[first:end]
-                )
+                whole[row, own] = self._each_by_its_own(features[row] + offsets, mixtures)
         return whole
 
     def _of_spans(
-        self, windows: Windows, landmarks: Ints, phones: InContext, starts: Ints, ends: Ints
+        self, windows: Windows, proposed: Ints, phones: InContext, starts: Ints, ends: Ints
     ) -> dict[str, Floats]:
+        """A `SpanScorer`, given the frames of the proposed boundaries."""
         shape, phones = starts.shape, phones.at(np.arange(len(starts)).repeat(starts.shape[1]))
-        starts, ends, rows = starts.ravel(), ends.ravel(), np.arange(starts.size)
-        spans, owners = np.unique(starts << 32 | ends, return_inverse=True)
-        features = self._features(windows, spans >> 32, spans & 0xFFFFFFFF)
-        mixtures, offsets = self._models_of(phones)
-        shifted = features[owners] + self.offsets[offsets]
-        baseline = self._antiphone.log_likelihoods(features)[owners, 0]
-        scores = {SEGMENTS: self._mixtures.of_pairs(shifted, rows, mixtures) - baseline}
-        if (boundaries := self.boundaries) is not None:
-            firsts = landmarks.searchsorted(starts, "right")
-            counts = landmarks.searchsorted(ends) - firsts
-            frames = np.append(ends, landmarks[ranges(firsts, counts)])
-            within = boundaries.within[phones.phones].repeat(counts)
-            columns = np.append(boundaries.between[phones.phones, phones.rights], within)
-            ratios = boundaries.log_ratios_of(windows, frames, columns)
-            scores[BOUNDARIES] = np.bincount(np.append(rows, rows.repeat(counts)), ratios).astype(
-                float
-            )
-        return {name: each.reshape(shape) for name, each in scores.items()} | {
-            PHONES: np.ones(shape)
-        }
+        starts, ends = starts.ravel(), ends.ravel()
+        _, chosen, copies = np.unique(starts << 32 | ends, return_index=True, return_inverse=True)
+        features = self._features(windows, starts[chosen], ends[chosen])
+        mixtures, offsets = self._inventory.choose(phones)
+        own = self._each_by_its_own(features[copies] + self.offsets[offsets], mixtures)
+        scores = {SEGMENTS: own - self._antiphone.log_likelihoods(features)[copies, 0]}
+        if self.boundaries is not None:
+            scores[BOUNDARIES] = self.boundaries.of_spans(windows, proposed, phones, starts, ends)
+        scores[PHONES] = np.ones(len(starts))
+        return {name: each.reshape(shape) for name, each in scores.items()}
 
     def _features(self, windows: Windows, starts: Ints, ends: Ints) -> Floats:
         return affine(windows.of_segments(starts, ends, wide=self.is_wide), self.transform)
 
-    def _models_of(self, phones: InContext) -> tuple[Ints, Ints]:
-        """The column of `gaussians` and the row of `offsets` for each."""
-        units = self.units.find(phones)
-        mixtures = np.where(units < 0, phones.phones, len(self.phones) + units)
-        return mixtures, self.offset_units.find(phones) % len(self.offsets)
+    def _each_by_its_own(self, features: Floats, mixtures: Ints) -> Floats:
+        return self._mixtures.of_pairs(features, np.arange(len(features)), mixtures)
+
+    @property
+    def _inventory(self) -> Inventory:
+        return Inventory(len(self.phones), self.units, self.offset_units)
 
     @cached_property
-    def _table(self) -> _Table:
-        pairs: list[Ints] = [np.zeros((0, 2), np.int64)]
-        for sees, seen in self.units.contexts(), self.offset_units.contexts():
-            pairs.append(np.column_stack([seen.words, seen.phones])[sees & WORD > 0])
-        word_phones = np.unique(np.concatenate(pairs), axis=0)
-        bases = np.append(np.arange(len(self.phones)), word_phones[:, 1])
-        words = np.append(np.full(len(self.phones), -1), word_phones[:, 0])[:, None, None]
-        lefts = bases if (self.units.sees | self.offset_units.sees) & LEFT else bases[:1]
-        if len(bases) ** 2 * len(lefts) > MAX_CONTEXTS // 4:
-            cause = (
-                f"with its {len(word_phones):,} phones of words, the model has too many contexts"
-            )
-            raise BudgetError(cause, "rescore with it, or train it with a higher --min-count")
-        phones = InContext(lefts[:, None], bases[:, None, None], bases, bases[:1], words)
-        mixtures, offsets = self._models_of(phones)
-        shape = len(self.phones), len(self.gaussians.codebooks), len(self.offsets)
-        keys, columns = np.unique(
-            np.ravel_multi_index((phones.phones, mixtures, offsets), shape), return_inverse=True
-        )
-        owners, mixtures, offsets = np.unravel_index(keys, shape)
-        firsts = owners.searchsorted(np.arange(len(self.phones) + 1))
-        return _Table(word_phones, bases, columns, firsts, mixtures, offsets)
+    def _columns(self) -> Columns:
+        return Columns.of(self._inventory)
 
     @cached_property
     def _by_phone(self) -> list[Mixtures]:
-        return list(
-            map(self._mixtures.of_columns, np.split(self._table.mixtures, self._table.firsts[1:-1]))
-        )
+        runs = np.split(self._columns.mixtures, self._columns.firsts[1:-1])
+        return [self._mixtures.of_columns(run) for run in runs]
 
     @cached_property
     def _mixtures(self) -> Mixtures:

@@ -109,7 +109,8 @@ def segment_hmms(phones: Sequence[str], outlooks: Ints, *columns: Ints) -> HmmSe
     tables = [np.broadcast_to(each, shape).ravel() for each in (outlooks[:, None, None], *columns)]
     hmms: Ints = np.zeros(len(tables[0]), np.int64)
     for table in tables:
-        _, firsts, hmms = np.unique(hmms * (int(table.max()) + 1) + table, True, True)
+        keys = hmms * (int(table.max()) + 1) + table
+        _, firsts, hmms = np.unique(keys, return_index=True, return_inverse=True)
     chosen = np.column_stack([table[firsts] for table in tables]).astype(np.int32)
     in_context = hmms.astype(np.int32).reshape(shape)
     return HmmSet(
