@@ -53,27 +53,27 @@ def compare(data: Path, work: Path) -> None:
     dev_lattices, test_lattices = first_pass(dev, work / "dev"), first_pass(test, work / "test")
     lm = fstasr.read_lm(made(work / "mixed4.arpa", lambda path: train_4gram(data, dev, path)))
 
-    def train_mixture(path: Path) -> None:
-        fstasr.train_sentence_mixture(data / "text", general=lm, held_out=dev).save(path)
-
     ngram = fstasr.lm_source(lm)
-    topics = fstasr.lm_source(made(work / "topics.mixture", train_mixture), name="topics")
 
     def tuned(name: str, lattices: Iterable[fstasr.Lattice]) -> fstasr.Weights:
         path = made(work / name, lambda path: fstasr.tune_weights(lattices, dev).save(path))
         return fstasr.read_weights(path)
 
-    plain = tuned(
-        "4gram.json", (fstasr.rescore_lattice(lattice, ngram) for lattice in dev_lattices)
-    )
-    # From a weight of 0, the mixture is used only as far as it removes errors.
-    passed = (fstasr.rescore_lattice(lattice, ngram, weights=plain) for lattice in dev_lattices)
-    mixed = tuned(
-        "topics.json", (fstasr.rescore_lattice(p, topics, weights={"topics": 0}) for p in passed)
-    )
+    plain = tuned("4gram.json", (fstasr.rescore_lattice(each, ngram) for each in dev_lattices))
+
+    def train_mixture(path: Path) -> None:
+        fstasr.train_sentence_mixture(data / "text", general=lm, held_out=dev).save(path)
 
     @cache
-    def with_ssm() -> tuple[fstasr.SegmentSource, fstasr.Weights]:
+    def with_mixture() -> tuple[Any, fstasr.Weights]:
+        topics = fstasr.lm_source(made(work / "topics.mixture", train_mixture), name="topics")
+        # From a weight of 0, the mixture is used only as far as it removes errors.
+        passed = (fstasr.rescore_lattice(each, ngram, weights=plain) for each in dev_lattices)
+        scored = (fstasr.rescore_lattice(each, topics, weights={"topics": 0}) for each in passed)
+        return topics, tuned("topics.json", scored)
+
+    @cache
+    def with_ssm() -> tuple[Any, fstasr.Weights]:
         model = made(work / "ssm.model", partial(train_ssm, data / "librispeech" / "train.tsv"))
         source = fstasr.SegmentSource(model, [dev, test])
         scored = (
@@ -82,12 +82,12 @@ def compare(data: Path, work: Path) -> None:
         return source, tuned("ssm.json", scored)
 
     def search(system: System, lattice: fstasr.Lattice) -> fstasr.Result:
-        sources: list[Any] = [ngram, topics] if system.mixture else [ngram]
-        weights = mixed if system.mixture else plain
-        if system.ssm:
-            sources, weights = [ngram, with_ssm()[0]], with_ssm()[1]
+        sources, weights = [ngram], plain
+        if system.mixture or system.ssm:
+            source, weights = with_ssm() if system.ssm else with_mixture()
+            sources = [source] if system.after_dp else [ngram, source]
         if system.after_dp:
-            lattice, sources = fstasr.rescore_lattice(lattice, ngram, weights=plain), [topics]
+            lattice = fstasr.rescore_lattice(lattice, ngram, weights=plain)
         return fstasr.rescore_lattice(lattice, *sources, weights=weights, **system.options).best()
 
     recipes.header("Search", "Models", "WER", "p against DP", "CPU seconds", "Richardson")

@@ -146,7 +146,7 @@ class Study:
                     for each in recipes.decoded(recognizer, manifest)
                 ]
 
-            fixed = "acoustic", "lm", "pronunciation", "unit", "prior"
+            fixed = "acoustic", "lm", "pronunciation", "unit"
             weights = fstasr.tune_weights(rescored(self.dev), self.dev, fixed=fixed)
             wer = fstasr.score(
                 self.test, [each.best(weights=weights) for each in rescored(self.test)]

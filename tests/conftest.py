@@ -18,6 +18,11 @@ settings.load_profile("seeded")
 ROOT = Path(__file__).parent.parent
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Packed bytes may hold the time, and parallel workers must agree on the names of tests."""
+    return argname if isinstance(val, bytes) else None
+
+
 def _need(present, reason):
     if not present:
         pytest.skip(reason)

@@ -28,6 +28,7 @@ class Hybrid:
     stays: Floats
     """[phone, state]: the probability of staying."""
     log_priors: Floats
+    """Of the net's columns."""
     durations: Durations
 
     @property
@@ -68,4 +69,4 @@ class _Columns(NamedTuple):
     columns: Ints
 
     def log_likelihoods(self, features: Floats) -> Floats:
-        return self.hybrid.log_likelihoods(features)[:, self.columns]
+        return self.hybrid.log_likelihoods(features).take(self.columns, axis=1)  # C-contiguous

@@ -55,8 +55,8 @@ def as_log_scores(scores: ArrayLike, *, columns: int, exact: bool) -> Floats:
     if not matrix.size:
         return matrix
     if not matrix.max() < np.inf:
-        frame, column = np.unravel_index((matrix < np.inf).argmin(), matrix.shape)
-        cause = f"the score at frame {frame}, column {column} is {matrix[frame, column]}"
+        row, column = np.unravel_index((matrix < np.inf).argmin(), matrix.shape)
+        cause = f"the score at row {row}, column {column} is {matrix[row, column]}"
         raise InputError(cause, "check the model that made the scores")
     if _are_probabilities(matrix[:1]) and _are_probabilities(matrix):
         log.info("the scores are probabilities, so their logarithms are used")

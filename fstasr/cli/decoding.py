@@ -178,13 +178,8 @@ def decode(
     combination = combining.combination()
     loaded = load_graph(graph, words=words)
     recognizer = decoding.recognizer(loaded, model, vocabulary, guessing, combination=combination)
-    return decoding.run(
-        recognizer,
-        model or (loaded.acoustics and loaded.acoustics.model.name) or None,
-        inputs,
-        batching,
-        output,
-    )
+    own_model = loaded.acoustics and loaded.acoustics.model.name
+    return decoding.run(recognizer, model or own_model or None, inputs, batching, output)
 
 
 def _count(inputs: Sequence[Path]) -> int | None:

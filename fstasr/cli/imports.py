@@ -2,6 +2,7 @@
 
 import importlib
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,4 +25,7 @@ def imported(option: str, target: str) -> Any:
     if not hasattr(module, attribute):
         remedy = suggestion(attribute, dir(module), "check the name")
         raise InputError(f"module {quote(module_name)} has no {quote(attribute)}", remedy)
+    if Path(f"{module_name}.py").is_file():  # which the workers of a cluster cannot import
+        with suppress(ImportError):  # it comes with Dask
+            importlib.import_module("cloudpickle").register_pickle_by_value(module)
     return getattr(module, attribute)

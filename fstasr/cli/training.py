@@ -58,7 +58,7 @@ def train(
         aligner: For any kind but hmm, the model that finds the times of phones, such as en-us. By
             default a quick HMM system is trained first.
         groups: For hmm, lines of SPEAKER GROUP, to train Gaussians for each group too.
-        jobs: How many threads to work on. The model is the same for any number.
+        jobs: How many threads to work on. Only the last bits of a net depend on it.
         scheduler: The address of a Dask scheduler, to work on its workers.
         resume: For hmm, go on from the last stage that a stopped run with the same -o finished.
     """
@@ -126,6 +126,7 @@ def info(model: str, /) -> None:
         model: en-us, a model file, or the folder of a Sphinx model.
     """
     loaded = load_model(model)
+    features = loaded.front_end.dims
     if isinstance(scorer := loaded.scorer, SegmentScorer):
         phones, words, sizes = scorer.phones, "", scorer.sizes()
     else:
@@ -134,11 +135,13 @@ def info(model: str, /) -> None:
         sizes = {"HMMs": len(hmms.columns), "states": loaded.num_columns}
         sizes["Gaussians"] = loaded.num_gaussians
         if isinstance(scorer, Hybrid):
-            sizes["weights"] = int(np.count_nonzero(scorer.front_end.taps)) + scorer.net.num_weights
+            first_layer = scorer.front_end.taps
+            features = int(first_layer.any(axis=2).sum())
+            sizes["weights"] = int(np.count_nonzero(first_layer)) + scorer.net.num_weights
     facts = {
         "phones": " ".join(dict.fromkeys(phones)),
         "sample rate": loaded.sample_rate,
-        "features": loaded.front_end.dims,
+        "features": features,
         **{name: f"{size:,}" for name, size in sizes.items() if size},
         "word units": words,
         "groups": " ".join(loaded.groups),
@@ -185,11 +188,11 @@ def evaluate(
         model: A model of segments, or with --combine, a hybrid with one state for each phone.
         manifest: Recordings with their transcripts, best not those of training.
     """
-    from fstasr.training.evaluation import evaluate_model
+    from fstasr.training.evaluation import Evaluator
 
-    loaded, combination = load_model(model), combining.combination()
+    evaluator = Evaluator(load_model(model), combining.combination())
     speech = labelling.speech(manifest)
-    for name, value in asdict(evaluate_model(loaded, speech, combination=combination)).items():
+    for name, value in asdict(evaluator.report(speech)).items():
         if value is not None:
             print(f"{name.replace('_', ' '):<22}{value:{',' if isinstance(value, int) else '.4g'}}")
     return 1 if speech.failures else 0
@@ -225,9 +228,6 @@ def map_(model: Path, /) -> None:
         model: A file that train wrote.
     """
     if not is_file(model) or not isinstance(system := read_model(model), HmmSystem):
-        raise InputError(
-            "this is not an HMM system that fstasr trained",
-            "give the file that train wrote",
-            path=model,
-        )
+        cause = "this is not an HMM system that fstasr trained"
+        raise InputError(cause, "give a file from train --kind hmm", path=model)
     print(system.context_map)

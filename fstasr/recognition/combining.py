@@ -1,6 +1,7 @@
 """Decoding the posteriors of frames with the segment search."""
 
-from dataclasses import replace
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -8,18 +9,32 @@ import numpy as np
 from fstasr.acoustic.hybrid import Hybrid
 from fstasr.acoustic.model import AcousticModel
 from fstasr.acoustic.segmental.combination import Combination, FrameSpans
-from fstasr.acoustic.segmental.phone_table import PhoneTable, read_phone_table
+from fstasr.acoustic.segmental.phone_table import PhoneTable, parse_phone_table
+from fstasr.audio.reading import Audio
 from fstasr.errors import InputError, quote
+from fstasr.graph.acoustics import Acoustics
 from fstasr.graph.graph import Graph
 from fstasr.lattice.lattice import ACOUSTIC, Lattice
 from fstasr.lattice.results import Result
+from fstasr.recognition.parallel import one_blas_thread
+from fstasr.recognition.recordings import whole_features
 from fstasr.recognition.searcher import Searcher
 from fstasr.rescore.spans import SpanSource
+from fstasr.textfile import read_text
 from fstasr.types import Floats
 
 _ONE_STATE = (
     "use a model from train --kind hybrid --context phones, or --tokens with --topology segment"
 )
+_NET_FRAMES = 4096
+"""A net reads so many at a time, since its layers are far wider than its output."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _WithTable(Combination):
+    """With the content of its table: a journal must notice a change, and workers lack the file."""
+
+    table_text: str
 
 
 class Combiner:
@@ -28,58 +43,55 @@ class Combiner:
     def __init__(self, graph: Graph, combination: Combination) -> None:
         if not isinstance(combination, Combination):
             raise InputError(f"the combination is {combination!r}", "give a Combination")
-        self._combination, self._table = combination, None
-        self._phones: dict[str, int] = {}
-        """The column of each phone of the graph, after that of a pause."""
-        if (acoustics := graph.acoustics) is not None:
-            if acoustics.columns.shape[1] > 1:
-                raise InputError("combining frames takes one state for each phone", _ONE_STATE)
-            units = acoustics.units[1:]
-            names = [
-                acoustics.phones[p] if p < acoustics.first_filler else "" for p in units["phone"]
-            ]
-            self._phones = {"": 0} | dict(
-                zip(names, acoustics.columns[units["hmm"], 0].tolist(), strict=True)
-            )
+        self._columns = {} if graph.acoustics is None else _columns_by_phone(graph.acoustics)
+        self.table: PhoneTable | None = None
         if (path := combination.phone_table) is not None:
-            self._table = read_phone_table(path)
-            listed = dict(enumerate(self._table.phones))
-            for phone, column in (pair for pair in self._phones.items() if pair[0]):
-                if listed.get(column) != phone:
+            if not isinstance(combination, _WithTable):
+                combination = _WithTable(**vars(combination), table_text=read_text(path))
+            self.table = parse_phone_table(combination.table_text, path)
+            listed = dict(enumerate(self.table.phones))
+            for phone, column in self._columns.items():
+                if phone and listed.get(column) != phone:
                     cause = f"column {column} is {quote(phone)} in the graph, but not here"
-                    raise InputError(
-                        cause, "list the phones in the order of the columns", path=path
-                    )
+                    remedy = "list the phones in the order of the columns"
+                    raise InputError(cause, remedy, path=path)
+        self.combination = combination
 
-    @property
-    def has_table(self) -> bool:
-        return self._table is not None
+    def decode_audio(
+        self, id: str, pieces: Iterator[Audio], model: AcousticModel, searcher: Searcher
+    ) -> Result:
+        net = one_state_net(model)
+        with one_blas_thread:
+            features = whole_features(model, pieces)
+            parts = np.array_split(features, 1 + len(features) // _NET_FRAMES)
+            scores = np.concatenate([net.log_posteriors(part) for part in parts])
+        return self.decode(id, scores, model.frame_seconds, model, searcher)
 
     def decode(
         self,
-        searcher: Searcher,
         id: str,
         scores: Floats,
         frame_seconds: float,
-        model: AcousticModel | None = None,
+        model: AcousticModel | None,
+        searcher: Searcher,
     ) -> Result:
-        spans = FrameSpans(scores, self._combination, self._table_for(scores.shape[1], model))
+        """With no table, the priors and durations are those of the `model`."""
+        spans = FrameSpans(scores, self.combination, self._table_for(scores.shape[1], model))
         named = partial(self._named, spans, len(scores), frame_seconds)
         return searcher.decode(id, spans.blocks, len(scores), frame_seconds, relabel=named)
 
     def _table_for(self, columns: int, model: AcousticModel | None) -> PhoneTable:
-        if self._table is not None:
-            if len(self._table.phones) != columns:
-                cause = (
-                    f"it has {len(self._table.phones):,} phones, and the scores {columns:,} columns"
-                )
-                raise InputError(cause, "give a line for each", path=self._combination.phone_table)
-            return self._table
-        if model is not None:
-            return phone_table_of(model)
-        if self._combination.durations in ("geometric", "gamma"):
-            raise InputError("these durations differ by phone", "give them with --phone-table")
-        return PhoneTable.flat(columns)
+        table, path = self.table, self.combination.phone_table
+        if table is None and model is not None:
+            table, path = phone_table_of(model), model.name
+        if table is None:
+            if self.combination.durations in ("geometric", "gamma"):
+                raise InputError("these durations differ by phone", "give them with --phone-table")
+            return PhoneTable.flat(columns)
+        if len(table.phones) != columns:
+            cause = f"it has {len(table.phones):,} phones, and the scores {columns:,} columns"
+            raise InputError(cause, "give a table with a line for each column", path=path)
+        return table
 
     def _named(
         self, spans: FrameSpans, frames: int, frame_seconds: float, lattice: Lattice
@@ -88,16 +100,10 @@ class Combiner:
         if lattice.phones is None or not frames:
             return lattice
         scale = lattice.weights[ACOUSTIC]
-        weights = {name: scale * weight for name, weight in self._combination.weights.items()}
-        score = spans.span_scorer(np.array(list(self._phones.values())))
+        weights = {name: scale * weight for name, weight in self.combination.weights.items()}
+        score, phones = spans.span_scorer(np.array([*self._columns.values()])), [*self._columns]
         source = SpanSource(
-            score,
-            tuple(self._phones),
-            (),
-            frames,
-            frame_seconds=frame_seconds,
-            window=0,
-            weights=weights,
+            score, phones, (), frames, frame_seconds=frame_seconds, window=0, weights=weights
         )
         kept = {name: weight for name, weight in lattice.weights.items() if name != ACOUSTIC}
         costs = {name: values for name, values in lattice.costs.items() if name != ACOUSTIC}
@@ -106,12 +112,25 @@ class Combiner:
 
 def one_state_net(model: AcousticModel) -> Hybrid:
     if not isinstance(model.scorer, Hybrid) or model.scorer.states is not None:
-        raise InputError(
-            "this model gives no posteriors of whole phones", _ONE_STATE, path=model.name
-        )
+        cause = "this model gives no posteriors of whole phones"
+        raise InputError(cause, _ONE_STATE, path=model.name)
     return model.scorer
 
 
 def phone_table_of(model: AcousticModel) -> PhoneTable:
     net = one_state_net(model)
     return PhoneTable(net.phones, net.log_priors, net.durations)
+
+
+def _columns_by_phone(acoustics: Acoustics) -> dict[str, int]:
+    """The pause comes first, as a `SpanSource` expects, and has no name."""
+    identity = acoustics.model
+    scores_segments = identity.reads_segments and identity.name
+    if acoustics.columns.shape[1] > 1 or identity.is_ctc or scores_segments:
+        cause = "combining takes posteriors of frames, with one state for each phone"
+        raise InputError(cause, _ONE_STATE)
+    columns = {"": 0}
+    for phone, hmm in acoustics.units[["phone", "hmm"]][1:].tolist():
+        name = acoustics.phones[phone] if phone < acoustics.first_filler else ""
+        columns[name] = int(acoustics.columns[hmm, 0])
+    return columns

@@ -1,34 +1,31 @@
 """Decoding recordings and scores with one graph."""
 
+import inspect
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import asdict
+from contextlib import suppress
+from dataclasses import asdict, replace
 from functools import cached_property, partial
-from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from fstasr.acoustic.matrices import as_log_scores
-from fstasr.acoustic.model import AcousticModel, as_acoustic_model, load_model
-from fstasr.acoustic.segment_scores import as_segment_scores
+from fstasr.acoustic.model import AcousticModel
 from fstasr.acoustic.segmental.combination import Combination
-from fstasr.audio.reading import Audio, prepare_audio, prepare_pieces
+from fstasr.audio.reading import prepare_audio, prepare_pieces
 from fstasr.errors import InputError
 from fstasr.graph.graph import Graph
 from fstasr.lattice.results import Failure, Phone, Result, Word
 from fstasr.recognition.bandwidth import warn_if_narrow
 from fstasr.recognition.batches import Function, Output, Task, Workers, map_utterances
-from fstasr.recognition.combining import Combiner, one_state_net
+from fstasr.recognition.decoder import Decoder
 from fstasr.recognition.endpoints import Endpoints
+from fstasr.recognition.graph_model import GraphModel
 from fstasr.recognition.inputs import utterances_in
-from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.parcels import graph_bytes, graph_from
-from fstasr.recognition.recordings import decode_recording, pieces_of, whole_features
-from fstasr.recognition.searcher import Searcher, scored_blocks
+from fstasr.recognition.searcher import Searcher
 from fstasr.recognition.stream import Stream
 from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.search.options import SearchOptions, defaults_for
@@ -36,12 +33,11 @@ from fstasr.search.stacks import Accumulate, Order
 from fstasr.types import Floats, StrPath
 
 if TYPE_CHECKING:
-    from fstasr.recognition.adaptation import Adapter, Evidence
     from fstasr.recognition.extender import Extender
     from fstasr.recognition.missing import TreesSource
     from fstasr.recognition.word_lists import Phrases, Request
 
-_Method: TypeAlias = Callable[["Recognizer", Recording | Scores, Floats | None], Output]
+_Method: TypeAlias = Callable[[Decoder, Recording | Scores, Floats | None], Output]
 
 
 class Recognizer:
@@ -83,16 +79,21 @@ class Recognizer:
         if adapt < 0:
             raise InputError(f"adapt is {adapt}", "give how many times to adapt, such as 1")
         self._graph, self._adapt = graph, int(adapt)
-        self._base: Recognizer | None = None  # the one that this extends, whose model it shares
+        self._base: Recognizer | None = None  # the one that this extends
         self._request: Request | None = None
         filled = SearchOptions(**options).filled_from(defaults_for(graph))
-        if graph.acoustics is not None:
-            if segments and not graph.acoustics.model.reads_segments:
-                remedy = "compile it with --tokens and --topology segment, or leave out --segments"
-                raise InputError("the graph was compiled for frames", remedy)
-            segments = graph.acoustics.model.reads_segments
-        self._combiner = None if combination is None else Combiner(graph, combination)
-        reads_segments = segments or combination is not None
+        identity, combiner = graph.acoustics.model if graph.acoustics else None, None
+        if segments and combination is not None:
+            cause = "rows of scores are either segments or frames to combine"
+            raise InputError(cause, "leave out --segments or --combine")
+        if segments and identity and not identity.reads_segments:
+            remedy = "compile it with --tokens and --topology segment, or leave out --segments"
+            raise InputError("the graph was compiled for frames", remedy)
+        if combination is not None:
+            from fstasr.recognition.combining import Combiner  # which most runs can do without
+
+            combiner = Combiner(graph, combination)
+        reads_segments = segments or bool(combiner or (identity and identity.reads_segments))
         if reads_segments and adapt:
             raise InputError("only HMMs can adapt to a speaker", "leave out --adapt")
         self._searcher = Searcher(
@@ -105,24 +106,19 @@ class Recognizer:
             order=order,
             accumulate=accumulate,
         )
-        self._num_columns = self._searcher.num_columns
-        self._narrow_rates: set[int] = set()
-        self._model_key = ""  # adapting a model keeps its digest, and perhaps its name
-        if model is not None:
-            self._model = self._checked(model)
-            self._model_key = repr(np.ravel(self._model.front_end.offset).tolist())
-            frame_seconds = frame_seconds or self._model.frame_seconds
-        usual_seconds = graph.acoustics.model.frame_seconds if graph.acoustics else 0.01
-        self._frame_seconds = frame_seconds or usual_seconds
+        models = GraphModel(graph, self._searcher.num_columns, model)
+        timed = models.given or identity
+        frame_seconds = frame_seconds or (timed.frame_seconds if timed else 0.01)
+        self._decoder = Decoder(self._searcher, models, combiner, frame_seconds)
         self._arguments = asdict(filled) | {
-            "model": None if model is None else self._model.name,
-            "frame_seconds": self._frame_seconds,
+            "model": models.given and models.given.name,
+            "frame_seconds": frame_seconds,
             "lattices": lattices,
             "nbest": nbest,
             "reject": reject,
             "adapt": self._adapt,
             "segments": segments,
-            "combination": combination,
+            "combination": combiner and combiner.combination,
             "order": order,
             "accumulate": accumulate,
         }
@@ -168,7 +164,8 @@ class Recognizer:
         base = self._base or self
         arguments: dict[str, Any] = self._arguments | {"model": None}
         recognizer = Recognizer(base._extender.extended(request), **arguments)
-        recognizer._arguments, recognizer._model_key = self._arguments, self._model_key
+        recognizer._decoder = replace(recognizer._decoder, model=self._decoder.model)
+        recognizer._arguments = self._arguments
         recognizer._base, recognizer._request = base, request
         return recognizer
 
@@ -180,7 +177,8 @@ class Recognizer:
                 raise InputError("the rate of these samples is not known", remedy)
             rate = self._model.sample_rate
             if not self._adapt:
-                return self._decode_audio("", prepare_pieces(source, sample_rate, sample_rate=rate))
+                pieces = prepare_pieces(source, sample_rate, sample_rate=rate)
+                return self._decoder.decode_audio("", pieces)
             audio = prepare_audio(source, sample_rate, sample_rate=rate)
             utterances: list[Utterance] = [Recording("", Path(), lambda **_: audio, (0, math.inf))]
         else:
@@ -189,14 +187,14 @@ class Recognizer:
             cause = f"it holds {len(utterances):,} utterances"
             raise InputError(cause, "use decode_batch", path=str(source))
         items = self._adapted(utterances, [], Workers())
-        (outcome,) = map_utterances(self._task(Recognizer._decode_utterance), items)
+        (outcome,) = map_utterances(self._task(Decoder.decode), items)
         if isinstance(outcome, Failure):
             raise outcome.error
         return outcome
 
     def decode_scores(self, scores: ArrayLike) -> Result:
         """Decode a matrix of log scores, frames by columns."""
-        return self._decode_scores("", scores)
+        return self._decoder.decode_scores("", scores)
 
     def stream(
         self,
@@ -213,17 +211,17 @@ class Recognizer:
             raise InputError("a stream cannot be decoded twice to adapt", "use a model from adapt")
         if self._searcher.reads_segments:
             raise InputError("a stream reads frames, not segments", "decode whole utterances")
-        audio = None if sample_rate is None else (self._model, sample_rate)
+        decoder, audio = self._decoder, None if sample_rate is None else (self._model, sample_rate)
         stream = Stream(
             self._searcher,
             id=id,
             endpoints=endpoints,
-            frame_seconds=self._frame_seconds if audio is None else self._model.frame_seconds,
-            log_scores=self._log_scores,
+            frame_seconds=decoder.frame_seconds if audio is None else self._model.frame_seconds,
+            log_scores=decoder.log_scores,
             audio=audio,
         )
         if sample_rate is not None:
-            warn_if_narrow(sample_rate, self._model, self._narrow_rates)
+            warn_if_narrow(sample_rate, self._model, decoder.narrow_rates)
         return stream
 
     def decode_batch(
@@ -243,19 +241,31 @@ class Recognizer:
         paths = [inputs] if isinstance(inputs, str | PathLike) else list(inputs)
         utterances = self._announced(utterances_in(paths))
         items = self._adapted(utterances, paths, Workers(jobs, scheduler))
-        task = self._task(Recognizer._decode_utterance)
+        task = self._task(Decoder.decode)
         return map_utterances(task, items, jobs=jobs, scheduler=scheduler, journal=journal)
 
     def _task(self, method: _Method[Output]) -> Task[Floats | None, Output]:
         """An utterance's label is its speaker's transform."""
         return Task(
-            function=partial(method, self),
+            function=partial(method, self._decoder),
             sample_rate=lambda: self._model.sample_rate,
-            settings=lambda: f"{self._graph.digest()} {self._arguments} {self._model_key}",
+            settings=self._settings,
             types=(Result, Word, Phone),
             describe=lambda transform: "" if transform is None else transform.tobytes().hex(),
             pack=lambda: partial(_on_worker, graph_bytes(self._graph), self._arguments, method),
         )
+
+    def _settings(self) -> str:
+        """All that decides a result, in a form that is the same in the next process."""
+        arguments: dict[str, Any] = self._arguments
+        settings = f"{self._graph.digest()} {arguments} {self._decoder.model.key}"
+        functions = arguments["accumulate"], getattr(arguments["combination"], "rule", None)
+        for function in filter(inspect.isfunction, functions):  # its repr holds its address
+            with suppress(OSError):  # with no source, a journal serves only this process
+                bound = [cell.cell_contents for cell in function.__closure__ or ()]
+                own = function.__name__, inspect.getsource(function), function.__defaults__, bound
+                settings = settings.replace(repr(function), repr(own))
+        return settings
 
     def _adapted(
         self, utterances: Iterable[Utterance], inputs: Sequence[StrPath], workers: Workers
@@ -264,33 +274,21 @@ class Recognizer:
             return ((utterance, None) for utterance in utterances)
         from fstasr.recognition.adaptation import with_transforms
 
-        task = self._task(Recognizer._evidence)
+        task, model = self._task(Decoder.evidence), self._decoder.model
         return with_transforms(
-            lambda: self._adapter, task, utterances, inputs, passes=self._adapt, workers=workers
+            lambda: model.adapter, task, utterances, inputs, passes=self._adapt, workers=workers
         )
 
     def _announced(self, utterances: Iterable[Utterance]) -> Iterator[Utterance]:
         """Pass utterances on, raising here what would otherwise fail every one of them."""
-        acoustics = self._graph.acoustics
         for utterance in utterances:
-            if isinstance(utterance, Recording) and acoustics and acoustics.model.name:
+            if isinstance(utterance, Recording) and self._decoder.model.exists:
                 _ = self._model
             yield utterance
 
-    def _decode_utterance(self, utterance: Recording | Scores, transform: Floats | None) -> Result:
-        if isinstance(utterance, Scores):
-            return self._decode_scores(utterance.id, utterance.read())
-        pieces = pieces_of(utterance, self._model.sample_rate)
-        return self._decode_audio(utterance.id, pieces, transform)
-
-    def _evidence(self, utterance: Recording | Scores, transform: Floats | None) -> "Evidence":
-        return self._adapter.decoded_evidence(self._searcher, utterance, transform)
-
-    @cached_property
-    def _adapter(self) -> "Adapter":
-        from fstasr.recognition.adaptation import Adapter  # which most runs can do without
-
-        return Adapter(self._model) if self._base is None else self._base._adapter
+    @property
+    def _model(self) -> AcousticModel:
+        return self._decoder.model.loaded
 
     @cached_property
     def _extender(self) -> "Extender":
@@ -298,72 +296,8 @@ class Recognizer:
 
         return Extender(self._graph)
 
-    @cached_property
-    def _model(self) -> AcousticModel:
-        if self._base is not None:
-            return self._base._model
-        if self._graph.acoustics is None:
-            raise InputError(
-                "an OpenFst graph reads scores", "give scores, or a model with --model"
-            )
-        if not (name := self._graph.acoustics.model.name):
-            cause = "a graph that was compiled with --tokens reads scores"
-            raise InputError(cause, "run your network, and give its output")
-        try:
-            model = load_model(name)
-        except InputError as error:
-            cause = f"the graph's acoustic model does not load ({error.cause})"
-            raise InputError(cause, "say where it is with --model", path=name) from None
-        return self._checked(model)
-
-    def _checked(self, source: StrPath | AcousticModel) -> AcousticModel:
-        model = as_acoustic_model(source)
-        if (acoustics := self._graph.acoustics) and acoustics.model.digest != model.digest:
-            name = acoustics.model.name or "its --tokens"
-            cause = f"the graph was compiled for other model files, those of {name}"
-            raise InputError(cause, "compile it again with this model", path=model.name)
-        if (
-            not (acoustics and acoustics.model.reads_segments)
-            and model.num_columns < self._num_columns
-        ):
-            cause = f"it has {model.num_columns} columns, and the graph reads {self._num_columns}"
-            raise InputError(cause, "use the model that the graph was built for", path=model.name)
-        return model
-
-    def _log_scores(self, scores: ArrayLike) -> Floats:
-        is_exact = self._graph.acoustics is not None
-        return as_log_scores(scores, columns=self._num_columns, exact=is_exact)
-
-    def _decode_scores(self, id: str, scores: ArrayLike) -> Result:
-        if self._combiner is not None:
-            acoustics = self._graph.acoustics
-            has_model = acoustics and acoustics.model.name and not self._combiner.has_table
-            parts = id, self._log_scores(scores), self._frame_seconds
-            return self._combiner.decode(self._searcher, *parts, self._model if has_model else None)
-        if not self._searcher.reads_segments:
-            matrix = self._log_scores(scores)
-            blocks = partial(scored_blocks, matrix, lambda rows: rows)
-            return self._searcher.decode(id, blocks, len(matrix), self._frame_seconds)
-        if (acoustics := self._graph.acoustics) and acoustics.model.name:
-            raise InputError("a segment model scores recordings itself", "give the audio")
-        scored = as_segment_scores(scores, columns=self._num_columns, exact=acoustics is not None)
-        return self._searcher.decode(id, lambda: [scored], len(scored.whole), self._frame_seconds)
-
-    def _decode_audio(
-        self, id: str, pieces: Iterator[Audio], transform: Floats | None = None
-    ) -> Result:
-        first = next(pieces)
-        warn_if_narrow(first.source_rate, self._model, self._narrow_rates)
-        if self._combiner is not None:
-            net, step = one_state_net(self._model), self._model.frame_seconds
-            with one_blas_thread:
-                scores = net.log_posteriors(whole_features(self._model, chain([first], pieces)))
-            return self._combiner.decode(self._searcher, id, scores, step, self._model)
-        model = self._model if transform is None else self._adapter.adapted(transform)
-        return decode_recording(id, chain([first], pieces), model, self._searcher)
-
 
 def _on_worker(
     graph: bytes, arguments: dict[str, Any], method: _Method[Output]
 ) -> Function[Floats | None, Output]:
-    return partial(method, Recognizer(graph_from(graph), **arguments))
+    return partial(method, Recognizer(graph_from(graph), **arguments)._decoder)

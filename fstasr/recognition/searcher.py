@@ -50,18 +50,17 @@ class Searcher:
     ) -> None:
         """`options` has every field set. With `segments`, each arc of the graph reads one."""
         self.reads_segments = segments
-        self._stacks = None if (order, accumulate) == ("time", None) else (order, accumulate)
-        if order not in get_args(Order) or not (accumulate is None or callable(accumulate)):
-            remedy = f"give {' or '.join(get_args(Order))}, and a function or None"
-            raise InputError(f"order is {order!r}, and accumulate {accumulate!r}", remedy)
+        if order not in get_args(Order):
+            raise InputError(f"order is {order!r}", f"give {' or '.join(get_args(Order))}")
+        if not (accumulate is None or callable(accumulate)):
+            raise InputError(f"accumulate is {accumulate!r}", "give a function of two arrays")
+        self._stacks = None if order == "time" and accumulate is None else (order, accumulate)
         if self._stacks and not segments:
-            raise InputError(
-                "other orders and sums are for segments", "give --combine or --segments"
-            )
+            remedy = "give --combine or --segments, or use a model of segments"
+            raise InputError("other orders and sums are for segments", remedy)
         if self._stacks and (lattices or nbest):
-            raise InputError(
-                "only the usual order and sum keep a lattice", "leave out one or the other"
-            )
+            remedy = "leave out --lattices and --nbest, or --order and --accumulate"
+            raise InputError("only the usual order and sum keep a lattice", remedy)
         if segments and graph.acoustics is None:
             graph = with_words_first(graph)
         if reject is not None:

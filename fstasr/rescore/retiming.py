@@ -39,7 +39,9 @@ def node_times(sources: Ints, targets: Ints, costs: Floats, words: Floats, chose
         _advance(so_far[sources[arc]], words[chosen[arc]], row)
         for end in range(width):
             so_far[targets[arc], end] = min(so_far[targets[arc], end], row[end] + costs[arc])
-    times, to_go, least = np.full(nodes, width // 2), np.zeros(nodes), np.full(nodes, np.inf)
+    times, least = np.full(nodes, width // 2), np.full(nodes, np.inf)
+    to_go = np.full(nodes, np.inf)  # it stays so for a node that no choice suits
+    to_go[-1] = 0
     for arc in range(len(sources) - 1, -1, -1):
         source, target = sources[arc], targets[arc]
         for start in range(width):

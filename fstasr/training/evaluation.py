@@ -1,8 +1,8 @@
 """How well a model of segments fits some labelled speech, short of recognising words."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from fstasr.acoustic.model import AcousticModel, as_acoustic_model
 from fstasr.acoustic.segment_scores import SegmentScores
 from fstasr.acoustic.segmental.combination import PRIOR, UNIT, Combination, FrameSpans
 from fstasr.acoustic.segmental.gaussian import GaussianSegments
+from fstasr.acoustic.segmental.phone_table import read_phone_table
 from fstasr.acoustic.segmental.scorer import PAUSE, InContext, SegmentScorer, SpanScorer
 from fstasr.audio.segments import Segments
 from fstasr.errors import InputError, quote_some
@@ -54,14 +55,138 @@ class ModelReport:
     """The same, less the insertions."""
 
 
+def evaluate_model(
+    model: ModelSource, speech: LabelledSpeech, *, combination: Combination | None = None
+) -> ModelReport:
+    """Measure a model of segments against speech from `label_speech`, best not its training set.
+
+    With a `combination`, the model is a hybrid with one state for each phone.
+    """
+    return Evaluator(as_acoustic_model(model), combination).report(speech)
+
+
+class Evaluator:
+    """It refuses an unfit model at once, and not after the speech has been labelled."""
+
+    def __init__(self, model: AcousticModel, combination: Combination | None) -> None:
+        self._front_end, self._frame_seconds = model.front_end, model.frame_seconds
+        self._scorer: SegmentScorer | _Combined
+        if combination is not None:
+            self._scorer = _Combined(model, combination)
+        elif isinstance(model.scorer, SegmentScorer):
+            self._scorer = model.scorer
+        else:
+            remedy = "give a model of segments, or a hybrid of whole phones and --combine"
+            raise InputError("this model scores frames, not segments", remedy, path=model.name)
+
+    def report(self, speech: LabelledSpeech) -> ModelReport:
+        scorer, reach = self._scorer, TOLERANCE_SECONDS / self._frame_seconds + 1e-6
+        takes = takes_of(speech, self._front_end, Workers(), perturb=False)
+        takes = _renumbered(takes, speech, scorer.phones, scorer.words)
+        labels = np.concatenate([take.phones.phones for take in takes])
+        if not (phones := int(np.count_nonzero(labels != PAUSE))):
+            raise InputError("this speech has only pauses", "give recordings with transcripts")
+        priors = scorer.weights.get(PRIOR, 0) * getattr(scorer, "log_priors", 0)
+        recalls, tables, loops = [], [], []
+        with one_blas_thread:
+            for take in takes:
+                blocks = list(scorer.without_contexts().blocks(take.frames))
+                recalls.append(_Recall.of(take, blocks, reach))
+                tables.append(self._of_true_segments(take))
+                loops.append([_Loop.of(block.segments, block.outlook + priors) for block in blocks])
+        recall, table = _Recall(*np.sum(recalls, axis=0).tolist()), np.concatenate(tables)
+        errors = _phone_errors(takes, loops)
+        return ModelReport(
+            phones=phones,
+            boundary_recall=recall.found_boundaries / recall.true_boundaries,
+            boundaries_a_phone=recall.proposed_boundaries / recall.true_boundaries,
+            segment_recall=recall.found_segments / phones,
+            segments_a_phone=recall.proposed_segments / phones,
+            coverage=sum(_covered(scorer, take.phones) for take in takes) / phones or None,
+            classification_error=float((table.argmax(axis=1) != labels)[labels != PAUSE].mean()),
+            marginal_error=_marginal_error(table, labels) if UNIT in scorer.weights else None,
+            phones_correct=1 - (errors.substitutions + errors.deletions) / phones,
+            phone_accuracy=1 - errors.errors / phones,
+        )
+
+    def _of_true_segments(self, take: Take) -> Floats:
+        """[segments, phones]: the model's main score, which is its first."""
+        scorer, count = self._scorer, len(self._scorer.phones)
+        starts = take.edges[:-1, None].clip(max=len(take.frames) - 1)
+        ends = np.maximum(take.edges[1:, None], starts + 1)
+        segments, phones = np.divmod(np.arange(len(starts) * count), count)
+        tried = take.phones.at(segments)._replace(phones=phones)
+        scores = scorer.span_scorer(take.frames)(tried, starts[segments], ends[segments])
+        return scores[next(iter(scorer.weights))].reshape(-1, count).astype(float)
+
+
+class _Combined:
+    """A hybrid and a combination, with as much of a `SegmentScorer` as an `Evaluator` uses."""
+
+    def __init__(self, model: AcousticModel, combination: Combination) -> None:
+        self._net, self._combination = one_state_net(model), combination
+        self.phones, self.words, self.weights = self._net.phones, (), combination.weights
+        path = combination.phone_table
+        self._table = phone_table_of(model) if path is None else read_phone_table(path)
+        if tuple(self._table.phones[1:]) != self.phones[1:]:
+            remedy = "list them in the order that fstasr model info shows"
+            raise InputError("these are not the phones of the model", remedy, path=path)
+        self.log_priors = self._table.log_priors
+
+    def without_contexts(self) -> "_Combined":
+        return self
+
+    def blocks(self, features: Floats) -> Iterable[SegmentScores]:
+        return self._spans(features).blocks()
+
+    def span_scorer(self, features: Floats) -> SpanScorer:
+        return self._spans(features).span_scorer(np.arange(len(self.phones)))
+
+    def _spans(self, features: Floats) -> FrameSpans:
+        return FrameSpans(self._net.log_posteriors(features), self._combination, self._table)
+
+
+class _Recall(NamedTuple):
+    """A true boundary or segment is found if a proposed one is within reach of it."""
+
+    true_boundaries: int
+    found_boundaries: int
+    proposed_boundaries: int
+    found_segments: int
+    proposed_segments: int
+
+    @classmethod
+    def of(cls, take: Take, blocks: Sequence[SegmentScores], reach: float) -> Self:
+        is_spoken = take.phones.phones != PAUSE
+        starts, ends = take.edges[:-1][is_spoken], take.edges[1:][is_spoken]
+        true = np.union1d(starts, ends)
+        proposed = np.unique(np.concatenate([block.segments.frames for block in blocks]))
+        firsts, lasts = np.hstack([block.segments.spans for block in blocks])
+        return cls(
+            true_boundaries=len(true),
+            found_boundaries=(abs(true[:, None] - proposed).min(axis=1) <= reach).sum(),
+            proposed_boundaries=len(proposed),
+            found_segments=sum(
+                ((abs(firsts - start) <= reach) & (abs(lasts - end) <= reach)).any()
+                for start, end in zip(starts, ends, strict=True)
+            ),
+            proposed_segments=len(firsts),
+        )
+
+
 class _Loop(NamedTuple):
-    """One network, with the best phone of each segment."""
+    """A free loop of phones over one network: the best phone of each segment, and its score."""
 
     segments: Segments
     scores: Floats
     phones: Ints
 
+    @classmethod
+    def of(cls, segments: Segments, scores: Floats) -> Self:
+        return cls(segments, scores.max(axis=1), scores.argmax(axis=1))
+
     def best(self, bonus: float) -> list[int]:
+        """The phones of the best path, when each segment earns this bonus."""
         scores, ends = self.scores + bonus, self.segments.ends
         onward = scores + self.segments.to_go(scores)[ends]
         offsets, boundary, found = self.segments.offsets(), 0, []
@@ -72,115 +197,28 @@ class _Loop(NamedTuple):
         return found
 
 
-def evaluate_model(
-    model: ModelSource, speech: LabelledSpeech, *, combination: Combination | None = None
-) -> ModelReport:
-    """Measure a model of segments against speech from `label_speech`, best not its training set.
+def _phone_errors(takes: Sequence[Take], loops: Sequence[Sequence[_Loop]]) -> ErrorReport:
+    """At the highest bonus that inserts no more than `INSERTION_SHARE`. Each take has its loops."""
 
-    With a `combination`, the model is a hybrid with one state for each phone.
-    """
-    loaded = as_acoustic_model(model)
-    if combination is None and not isinstance(loaded.scorer, SegmentScorer):
-        remedy = "give a model of segments, or a hybrid of whole phones and --combine"
-        raise InputError("this model scores frames, not segments", remedy, path=loaded.name)
-    scorer = loaded.scorer if isinstance(loaded.scorer, SegmentScorer) else one_state_net(loaded)
-    takes = takes_of(speech, loaded.front_end, Workers(), perturb=False)
-    takes = _renumbered(takes, speech, scorer.phones, getattr(scorer, "words", ()))
-    reach, counts = TOLERANCE_SECONDS / loaded.frame_seconds + 1e-6, np.zeros(6)
-    loops, tables = [], []
-    with one_blas_thread:
-        for take in takes:
-            blocks, spans, weights, prior = _heard(loaded, combination, take.frames)
-            counts += _recall(take, blocks, reach)
-            tables.append(_of_true_segments(take, spans, len(scorer.phones), weights))
-            outlooks = [(block.segments, block.outlook - prior) for block in blocks]
-            loops.append([_Loop(s, each.max(axis=1), each.argmax(axis=1)) for s, each in outlooks])
-    phones, true, recalled, proposed, found, segments = counts.tolist()
-    labels, table = np.concatenate([take.phones.phones for take in takes]), np.concatenate(tables)
-    marginals = np.exp(table.clip(max=50)).mean(axis=0) - np.bincount(
-        labels, minlength=table.shape[1]
-    ) / len(labels)
-    covered, errors = (
-        sum(_covered(scorer, take.phones) for take in takes),
-        _recognised(takes, loops),
-    )
-    return ModelReport(
-        phones=int(phones),
-        boundary_recall=recalled / true,
-        boundaries_a_phone=proposed / true,
-        segment_recall=found / phones,
-        segments_a_phone=segments / phones,
-        coverage=covered / phones or None,
-        classification_error=float((table.argmax(axis=1) != labels)[labels != PAUSE].mean()),
-        marginal_error=float(np.square(marginals).mean()) if UNIT in weights else None,
-        phones_correct=1 - (errors.substitutions + errors.deletions) / phones,
-        phone_accuracy=1 - errors.errors / phones,
-    )
-
-
-def _heard(
-    model: AcousticModel, combination: Combination | None, features: Floats
-) -> tuple[list[SegmentScores], SpanScorer, Mapping[str, float], Floats | float]:
-    """The networks, the scorer of spans and its weights, and what priors add to the networks."""
-    prior: Floats | float
-    if combination is None:
-        scorer = model.scorer
-        assert isinstance(scorer, SegmentScorer)
-        prior = -scorer.weights.get(PRIOR, 0) * getattr(scorer, "log_priors", 0)
-        blocks = list(scorer.without_contexts().blocks(features))
-        return blocks, scorer.span_scorer(features), scorer.weights, prior
-    table = phone_table_of(model)
-    spans = FrameSpans(one_state_net(model).log_posteriors(features), combination, table)
-    score, prior = (
-        spans.span_scorer(np.arange(len(table.phones))),
-        -combination.prior_exponent * table.log_priors,
-    )
-    return list(spans.blocks()), score, combination.weights, prior
-
-
-def _recall(take: Take, blocks: Sequence[SegmentScores], reach: float) -> tuple[int, ...]:
-    """Phones; true boundaries, those found and those proposed; segments found and proposed."""
-    is_spoken = take.phones.phones != PAUSE
-    starts, ends = take.edges[:-1][is_spoken], take.edges[1:][is_spoken]
-    true, proposed = (
-        np.union1d(starts, ends),
-        np.unique(np.concatenate([b.segments.frames for b in blocks])),
-    )
-    firsts, lasts = np.hstack([block.segments.spans for block in blocks])
-    pairs = zip(starts, ends, strict=True)
-    found = sum(((abs(firsts - a) <= reach) & (abs(lasts - b) <= reach)).any() for a, b in pairs)
-    recalled = (abs(true[:, None] - proposed).min(axis=1) <= reach).sum()
-    return len(starts), len(true), recalled, len(proposed), found, len(firsts)
-
-
-def _of_true_segments(take: Take, spans: SpanScorer, count: int, weights: Iterable[str]) -> Floats:
-    """[segments, phones]: a model's main score, which is its first."""
-    starts = take.edges[:-1].clip(max=len(take.frames) - 1)[:, None]
-    ends, each = np.maximum(take.edges[1:, None], starts + 1), np.arange(len(starts)).repeat(count)
-    phones = take.phones.at(each)._replace(phones=np.tile(np.arange(count), len(starts)))
-    return (
-        spans(phones, starts[each], ends[each])[next(iter(weights))]
-        .reshape(-1, count)
-        .astype(float)
-    )
-
-
-def _recognised(takes: Sequence[Take], loops: Sequence[Sequence[_Loop]]) -> ErrorReport:
     def texts(rows: Iterable[Iterable[int]]) -> dict[str, str]:
         return {str(n): " ".join(str(p) for p in row if p != PAUSE) for n, row in enumerate(rows)}
 
-    reference, low, high = texts(take.phones.phones for take in takes), -_MAX_BONUS, _MAX_BONUS
-
     def errors_at(bonus: float) -> ErrorReport:
-        return score(
-            reference, texts((p for each in own for p in each.best(bonus)) for own in loops)
-        )
+        heard = ([phone for loop in own for phone in loop.best(bonus)] for own in loops)
+        return score(reference, texts(heard))
 
+    reference, low, high = texts(take.phones.phones for take in takes), -_MAX_BONUS, _MAX_BONUS
     for _ in range(_BISECTIONS):
         errors = errors_at(middle := (low + high) / 2)
         is_over = errors.insertions > INSERTION_SHARE * errors.words
         low, high = (low, middle) if is_over else (middle, high)
     return errors_at(low)
+
+
+def _marginal_error(log_posteriors: Floats, labels: Ints) -> float:
+    averages = np.exp(log_posteriors.clip(max=50)).mean(axis=0)  # a product has no bound
+    frequencies = np.bincount(labels, minlength=len(averages)) / len(labels)
+    return float(np.square(averages - frequencies).mean())
 
 
 def _covered(scorer: object, phones: InContext) -> int:

@@ -11,6 +11,7 @@ from fstasr.acoustic.segmental.durations import Durations
 from fstasr.audio.features import DELTA, DOUBLE_DELTA, STATIC, FrontEnd, make_taps
 from fstasr.estimation.net import Net
 from fstasr.graph.contexts import STATES
+from fstasr.graph.tied import TiedStates
 from fstasr.recognition.batches import Workers
 from fstasr.training.front_ends import net_front_end
 from fstasr.training.labels import LabelledSpeech, Take, takes_of
@@ -25,7 +26,7 @@ logger = logging.getLogger(__name__)
 OFFSETS = np.array([-13, -10, -7, -5, -3, -2, -1, 0, 1, 2, 3, 5, 7, 10, 13])
 """The frames that the net sees."""
 STATES_AN_HOUR = 300
-"""For one hour."""
+"""For one hour of speech. They grow more slowly than it does."""
 EXAMPLES, EPOCHS = 8_000_000, (1.0, 4.0)
 """By default it learns from about so many frames, within these numbers of passes."""
 CHANNEL_NOISE = 0.4
@@ -42,30 +43,16 @@ def train_hybrid(
     takes, count = [take for take in takes if len(take.frames)], len(speech.phones)
     phones = np.concatenate([take.phones.phones for take in takes])
     lengths = np.concatenate([np.diff(take.state_edges) for take in takes]).reshape(-1, STATES)
-    hours = hours_in(takes)
     if options.context == "phones":
         states, columns, lengths = None, phones[:, None], lengths.sum(axis=1, keepdims=True)
     else:
-        logger.info("tying states")
-        differences = [
-            make_taps(each, front_end.dims)[..., :13] for each in (STATIC, DELTA, DOUBLE_DELTA)
-        ]
-        usual = replace(front_end, taps=np.concatenate(differences, axis=2))
-
-        def frames_of(take: Take) -> tuple[Floats, Ints]:
-            return usual.filtered(usual.padded(take.frames)), take.state_edges
-
-        states = tied_states(
-            speech.phones, takes, frames_of, round(STATES_AN_HOUR * hours**0.65), options
-        )
+        states = _tied(speech.phones, takes, front_end, options)
         columns = np.concatenate([states.of(*take.phones[:4]) for take in takes])
-    classes, outputs = (
-        columns.repeat(lengths.ravel()),
-        count if states is None else len(states.owners),
-    )
+    classes = columns.repeat(lengths.ravel())
+    outputs = count if states is None else len(states.owners)
 
     examples = _Examples(takes, options.seed)
-    width = options.hidden or int(np.clip(64 * round(4.5 * hours**0.3), 64, 768))
+    width = options.hidden or int(np.clip(64 * round(4.5 * hours_in(takes) ** 0.3), 64, 768))
     epochs = options.epochs or float(np.clip(EXAMPLES / len(classes), *EPOCHS))
     logger.info(f"training a net with {outputs:,} outputs on {len(classes):,} frames")
     with threadpool_limits(workers.jobs, "blas"):
@@ -94,6 +81,21 @@ def train_hybrid(
     return model, SEARCH
 
 
+def _tied(
+    phones: tuple[str, ...], takes: list[Take], front_end: FrontEnd, options: TrainOptions
+) -> TiedStates:
+    """A tree compares Gaussians, so it gets their usual 13 cepstra and two differences."""
+    logger.info("tying states")
+    taps = [make_taps(each, front_end.dims)[..., :13] for each in (STATIC, DELTA, DOUBLE_DELTA)]
+    usual = replace(front_end, taps=np.concatenate(taps, axis=2))
+
+    def frames_of(take: Take) -> tuple[Floats, Ints]:
+        return usual.filtered(usual.padded(take.frames)), take.state_edges
+
+    count = round(STATES_AN_HOUR * hours_in(takes) ** 0.65)
+    return tied_states(phones, takes, frames_of, count, options)
+
+
 class _Examples:
     """Stacked and standardised frames, by the number of the middle one."""
 
@@ -104,9 +106,8 @@ class _Examples:
             for take in takes
         ]
         self._frames, self._random = np.concatenate(padded), np.random.default_rng(seed)
-        self._places = np.arange(sum(lengths)) + reach * (1 + 2 * np.arange(len(takes))).repeat(
-            lengths
-        )
+        padding_before = reach * (1 + 2 * np.arange(len(takes)))
+        self._places = np.arange(sum(lengths)) + padding_before.repeat(lengths)
         sample = self._frames[:: 1 + len(self._frames) // 100_000]
         self._scale = (1 / (sample.std(axis=0, dtype=float) + 1e-3)).astype(np.float32)
 
@@ -117,6 +118,7 @@ class _Examples:
         return stacked.reshape(len(numbers), -1)
 
     def as_front_end(self, front_end: FrontEnd, first_layer: Floats) -> FrontEnd:
+        """One whose filter stacks and standardises frames, and then applies this layer."""
         reach = OFFSETS.max()
         taps = np.zeros((2 * reach + 1, len(self._scale), first_layer.shape[1]), np.float32)
         taps[reach + OFFSETS] = first_layer[:-1].reshape(len(OFFSETS), *taps.shape[1:])

@@ -24,14 +24,15 @@ MAX_BATCH, MIN_STEPS = 1024, 3000
 MAX_VECTORS = 4000
 """A kernel machine learns from so many examples at most, since its work grows with their square."""
 KERNEL_LANDMARKS = 800
+_INTERRUPTED = "Training interrupted by user"
+"""scikit-learn swallows Ctrl-C, and gives this warning."""
 
 
 def sampled_shares(classes: Ints, count: int, evenness: float) -> Floats:
     """How often probabilistic sampling draws each class (Tóth 2006, section 9.2)."""
     counts = np.bincount(classes, minlength=count)
-    return (1 - evenness) * counts / len(classes) + evenness * (counts > 0) / np.count_nonzero(
-        counts
-    )
+    heard = counts > 0
+    return (1 - evenness) * counts / len(classes) + evenness * heard / np.count_nonzero(heard)
 
 
 def draws(classes: Ints, shares: Floats, total: int, random: np.random.Generator) -> Ints:
@@ -39,9 +40,8 @@ def draws(classes: Ints, shares: Floats, total: int, random: np.random.Generator
     weights = (shares / np.bincount(classes, minlength=len(shares)).clip(1))[classes]
     order = random.permutation(len(classes))
     marks = (np.arange(total) + random.random()) / total * weights.sum()
-    return random.permutation(
-        order[np.cumsum(weights[order]).searchsorted(marks).clip(max=len(order) - 1)]
-    )
+    drawn = np.cumsum(weights[order]).searchsorted(marks).clip(max=len(order) - 1)
+    return random.permutation(order[drawn])
 
 
 def fit_classifier(
@@ -66,16 +66,14 @@ def fit_classifier(
     batch = int(np.clip(len(order) // MIN_STEPS, 32, MAX_BATCH))
     heard, firsts = np.unique(classes, return_index=True)
     if len(heard) < 2:
-        return _for_all_classes(
-            Net((Layer(np.zeros((examples(firsts).shape[1] + 1, 1), "f4")),)), heard, count
-        )
+        constant = np.zeros((examples(firsts).shape[1] + 1, 1), np.float32)
+        return _for_all_classes(Net((Layer(constant),)), heard, count)
     # scikit-learn divides its penalty by the size of the batch.
     mlp = MLPClassifier(
         hidden, batch_size=batch, alpha=decay * batch, max_iter=1, shuffle=False, random_state=seed
     )
-    for stage, (rate, part) in enumerate(
-        zip(RATES, np.array_split(order, len(RATES)), strict=True)
-    ):
+    parts = np.array_split(order, len(RATES))
+    for stage, (rate, part) in enumerate(zip(RATES, parts, strict=True)):
         with _quietly():  # only fit takes a new rate, and it must be shown every class
             mlp.set_params(warm_start=True, learning_rate_init=rate).fit(examples(firsts), heard)
             mlp.set_params(warm_start=False)
@@ -84,7 +82,7 @@ def fit_classifier(
         if len(order) > 1_000_000:
             logger.info(f"part {stage + 1} of {len(RATES)}: loss {np.mean(losses):.3f}")
     net = _of_mlp(mlp, "relu")
-    if len(heard) == 2:
+    if len(heard) == 2:  # for which scikit-learn has one logit, that of the second
         net = net.then(Net((Layer(np.array([[0, 1], [0, 0]], np.float32)),)))
     corrections = np.log(np.bincount(classes)[heard] / len(classes) / shares[heard])
     return _for_all_classes(net, heard, count, corrections)
@@ -178,8 +176,10 @@ def _quietly() -> Iterator[None]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.filterwarnings("ignore", "Got `batch_size`|The number of unique classes")
-        warnings.filterwarnings("error", "Training interrupted by user")  # it swallows Ctrl-C
+        warnings.filterwarnings("error", _INTERRUPTED)
         try:
             yield
-        except UserWarning:
-            raise KeyboardInterrupt from None
+        except UserWarning as warning:
+            if str(warning).startswith(_INTERRUPTED):
+                raise KeyboardInterrupt from None
+            raise

@@ -36,7 +36,7 @@ _TAKEN = {
 _RANGES = {
     **dict.fromkeys(["min_count", "offset_min_count", "states", "gaussians"], (1, math.inf)),
     "steps": (4, math.inf),
-    "seed": (0, math.inf),
+    "seed": (0, 2**32 - 1),
     "sample_rate": (4000, MAX_SAMPLE_RATE),
     "spacing_seconds": (0.005, 0.2),
     "longest_seconds": (0.05, 5),
@@ -105,8 +105,8 @@ class TrainOptions:
     """The longest segment."""
     phone_beam: float | None = None
     """A first pass through a loop of phones keeps the segments of paths that score within this much
-    of the best. With inf the search gets them all. By default 50; 25 with no boundary models;
-    and 150 for ssm."""
+    of the best. With inf the search gets them all. By default 50; 25 for posterior or with no
+    boundary models; and 150 for ssm."""
     interpolate: bool = True
     """For segment: blend each unit with the less specific ones, by deleted interpolation."""
     offsets: str = "none"
@@ -134,7 +134,7 @@ class TrainOptions:
     """For posterior: what the features go through first."""
     normalisation: Normalisation = "bands"
     """For posterior: how the channel is taken out of the band energies."""
-    segment_probability: Judgement = "near-misses"
+    segment_probability: Judgement = "odds"
     """For posterior: what says how likely a segment is to be a phone at all."""
 
     def __post_init__(self) -> None:
@@ -168,30 +168,25 @@ class TrainOptions:
 
     @property
     def beam_for_phones(self) -> float:
-        usual = (
-            150.0
-            if self.kind == "ssm"
-            else 25.0
-            if self.boundaries == "none" or self.kind == "posterior"
-            else 50.0
-        )
-        return usual if self.phone_beam is None else self.phone_beam
+        if self.phone_beam is not None:
+            return self.phone_beam
+        if self.kind == "ssm":
+            return 150.0
+        return 25.0 if self.kind == "posterior" or self.boundaries == "none" else 50.0
 
     def segmenter_for(self, frame_rate: int, net: Net | None = None) -> Segmenter:
-        spacing, longest = (
-            round(s * frame_rate) for s in (self.spacing_seconds, self.longest_seconds)
-        )
+        spacing = max(round(self.spacing_seconds * frame_rate), 1)
+        longest = round(self.longest_seconds * frame_rate)
         usual: SegmenterKind = "grid" if self.kind == "ssm" else "spectral"
         kind = usual if self.segmenter == "auto" else self.segmenter
-        return Segmenter(kind=kind, spacing=max(spacing, 1), longest=longest, net=net)
+        return Segmenter(kind=kind, spacing=spacing, longest=longest, net=net)
 
     def _check_each(self) -> None:
         for field in fields(self):
             value, flag = getattr(self, field.name), field.name.replace("_", "-")
             if get_origin(field.type) is Literal and value not in get_args(field.type):
-                raise InputError(
-                    f"{flag} is {value!r}", f"give {' or '.join(get_args(field.type))}"
-                )
+                remedy = f"give {' or '.join(get_args(field.type))}"
+                raise InputError(f"{flag} is {value!r}", remedy)
             least, most = _RANGES.get(field.name, (None, math.inf))
             if least is not None and value is not None and not least <= value <= most:
                 bound = f"{most} or less" if value > most else f"{least} or more"
@@ -203,19 +198,17 @@ class TrainOptions:
 
     def _check_together(self) -> None:
         if self.kind == "segment":
-            if SIDES in self.offset_kinds[:-1] or not isinstance(self.unit_kinds, tuple):
+            _ = self.unit_kinds  # which refuses an unknown one
+            if SIDES in self.offset_kinds[:-1]:
                 raise InputError(f"{SIDES} suits every context", "put it last")
         elif self.kind != "hmm":
             known = ["tree", "monophones", *["phones"] * (self.kind == "hybrid")]
             if self.context not in known:
-                raise InputError(
-                    f"the context is {quote(self.context)}", f"give {' or '.join(known)}"
-                )
+                cause = f"the context is {quote(self.context)}"
+                raise InputError(cause, f"give {' or '.join(known)}")
         if self.segmenter.startswith("learned") and self.kind != "posterior":
             raise InputError("a learned segmenter reads band energies", "give --kind posterior")
-        if self.classifier == "svm" and (
-            self.hidden or self.layers or self.epochs or self.even_sampling
-        ):
+        if self.classifier == "svm" and any(getattr(self, name) for name in _NET.split()):
             raise InputError("an SVM has no layers, epochs or sampling", "leave out those options")
         if self.word_units and self.context not in get_args(MapKind):
             raise InputError("a map's file decides which words have units", "add lines for them")
@@ -224,9 +217,8 @@ class TrainOptions:
             remedy = f"give {MAX_GAUSSIANS} or fewer, or for hmm the total with --mixtures auto"
             raise InputError(f"a mixture cannot have {self.gaussians:,} Gaussians", remedy)
         if self.states is not None and self.context != "tree":
-            raise InputError(
-                "the number of states is for a tree", "leave out --states or --context"
-            )
+            remedy = "leave out --states or --context"
+            raise InputError("the number of states is for a tree", remedy)
         if self.longest_seconds < 4 * self.spacing_seconds:
             raise InputError("the longest segment is under four steps", "raise --longest-seconds")
 

@@ -31,15 +31,17 @@ EXAMPLES, EPOCHS = 2_000_000, (2.0, 15.0)
 DECAY = 3e-4
 SEGMENTER_FRAMES = 200_000
 WEIGHTS = {
-    "none": (0.0, -1.0),
-    "anti-phones": (1.5, 1.0),
-    "near-misses": (1.0, 2.0),
-    "odds": (1.0, 0.0),
-    "replicator": (0.5, 0.0),
-    "edges": (1.0, 0.0),
+    "none": (0.0, -0.5),
+    "anti-phones": (0.9, 2.2),
+    "near-misses": (0.9, 2.2),
+    "odds": (0.5, 1.4),
+    "replicator": (0.1, -0.3),
+    "edges": (0.45, 1.0),
 }
 """The exponent of the segment probability, and the bonus for each phone."""
-SEARCH = {"acoustic_scale": 1.0, "word_penalty": 0.0, "beam": 20.0}
+PRIOR_EXPONENT = 0.2
+"""Dividing by the whole prior lets rare phones in everywhere."""
+SEARCH = {"acoustic_scale": 1.5, "word_penalty": -2.0, "beam": 22.0}
 
 
 def train_posterior(
@@ -70,6 +72,7 @@ def train_posterior(
             log_priors=np.log(counts / counts.sum()),
             judgement=options.segment_probability,
             judge=None,
+            prior_exponent=PRIOR_EXPONENT,
             segment_exponent=WEIGHTS[options.segment_probability][0],
             phone_bonus=WEIGHTS[options.segment_probability][1],
         )

@@ -54,7 +54,7 @@ def _held_out(tokens: Tokens, columns: Ints, count: int, fit: Fit) -> Floats:
     With too few voices for that, they have only not heard the token.
     """
     folds = tokens.voices % FOLDS
-    if tokens.voices.max() < FOLDS or folds.min() == folds.max():
+    if tokens.voices.max() + 1 < FOLDS or folds.min() == folds.max():
         folds = np.arange(len(columns)) % FOLDS
     rows, kinds = np.nonzero(columns >= 0)
     log_probs = np.full(columns.shape, -np.inf)

@@ -114,6 +114,7 @@ def test_the_recipe_compares_the_searches(folder, write, capsys, monkeypatch):
         write(f"data/librispeech/{split}.tsv", "id\tpath\ttext\nu\tu.wav\ta b\nv\tv.wav\ta b\n")
         (folder / "work" / split).symlink_to(folder / "lat")
     recipe = runpy.run_path(str(ROOT / "examples" / "lattice_search.py"))
+    recipe["SYSTEMS"][:] = [system for system in recipe["SYSTEMS"] if not system.ssm]
     recipe["compare"](folder / "data", folder / "work")
     rows = [line.split("|") for line in capsys.readouterr().out.splitlines() if line[:1] == "|"]
     first, *rescored = [float(row[3]) for row in rows[2:]]

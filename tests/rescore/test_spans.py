@@ -155,3 +155,22 @@ def test_weights_may_keep_the_first_passs_scores_and_a_foreign_phone_is_named():
     foreign = replace(lattice, phones=lattice.phones._replace(names=("<sil>", "a", "ZH")))
     with pytest.raises(InputError, match='lacks the phones "ZH"'):
         rescore_lattice(foreign, source)
+
+
+@pytest.mark.parametrize("seed", [17, 33])
+def test_a_detour_that_is_left_with_no_time_does_not_draw_the_best_path_away(seed):
+    sources, targets = np.array([[0, 1, 1, 2, 3], [1, 2, 3, 3, 4]], np.int32)
+    seconds = np.arange(5) * 0.02
+    lattice = Lattice(
+        id="x",
+        seconds=seconds,
+        sources=sources,
+        targets=targets,
+        labels=np.arange(1, 6, dtype=np.int32),
+        words=("", *"abcde"),
+        costs={"acoustic": np.zeros(5), "lm": np.array([0, 0, 0, 0, 20.0])},
+        phones=Phones(("a",), np.arange(6), np.zeros(5, int), seconds[targets]),
+    )
+    source = RandomSpans(np.random.default_rng(seed), 8, 4)
+    dp, nbest = (rescore_lattice(lattice, source, search=s).best().cost for s in ("dp", "nbest"))
+    assert dp == pytest.approx(nbest, abs=1e-3)

@@ -1,6 +1,7 @@
 """Posteriors of frames, searched as spans."""
 
 import math
+import pickle
 import sys
 
 import numpy as np
@@ -15,7 +16,10 @@ from fstasr.acoustic.segmental import combination
 from fstasr.acoustic.segmental.combination import FrameSpans
 from fstasr.acoustic.segmental.durations import Durations
 from fstasr.acoustic.segmental.phone_table import PhoneTable, read_phone_table
+from fstasr.cli.imports import imported
 from fstasr.graph.contexts import Contexts
+from fstasr.recognition.decoder import Decoder
+from fstasr.recognition.utterances import Scores
 from fstasr.search.options import FOR_SEGMENTS, SearchOptions
 from fstasr.search.stacks import StackSearch
 from tests.search import test_segments
@@ -258,6 +262,7 @@ def test_a_higher_insertion_factor_never_gives_fewer_phones(seed):
 def test_long_and_tiny_inputs_give_results(own, monkeypatch):
     graph, _, posteriors = own
     monkeypatch.setattr(combination, "_PIECE_CELLS", 1)
+    monkeypatch.setattr(combination, "_CHUNK_CELLS", 100)
     spans = Combination(rule="product", min_frames=3, max_frames=10, insertion_factor=0.1)
     for order in "time", "multi-stack":
         recognizer = Recognizer(graph, combination=spans, order=order)
@@ -267,6 +272,67 @@ def test_long_and_tiny_inputs_give_results(own, monkeypatch):
         ]
         unsure = np.vstack([posteriors[:2], [[0.3, 0.3, 0.4]], posteriors[2:]])
         assert recognizer.decode_scores(np.tile(unsure, (9, 1))).text.split() == ["ab"] * 9
+
+
+@pytest.mark.parametrize("rule", RULES)
+def test_posteriors_of_zero_and_a_long_pause_give_one_cost_with_or_without_a_lattice(own, rule):
+    graph, table, _ = own
+    scores = np.where(np.eye(3)[[2] * 25 + [0] * 4 + [1] * 5], 0, -np.inf)
+    scores[12] = -np.inf
+    spans = Combination(rule=rule, phone_table=table, durations="gamma", max_frames=10)
+    plain, rich = (
+        Recognizer(graph, combination=spans, lattices=lattices).decode_scores(scores)
+        for lattices in (False, True)
+    )
+    assert (plain.reached_final, rich.text) == (True, plain.text)
+    assert rich.cost == pytest.approx(plain.cost, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "\ufeffphone\tcount\tmean\tvariance\r\nA\t30\t4\t2\r\n,\t10\t6\t9\r\n",
+        "A,0.75,4,2,\n,,,,\n,,0.25,6,9,\n",
+        "A; 3; 4.0; 2.0\n, ; 1; 6; 9",
+    ],
+)
+def test_a_table_may_come_from_a_spreadsheet(write, text):
+    phones, log_priors, durations = read_phone_table(write("table", text))
+    assert (phones, np.array(durations).tolist()) == (["A", ","], [[4, 6], [2, 9]])
+    assert np.exp(log_priors) == pytest.approx([0.75, 0.25])
+
+
+def test_a_journal_knows_the_content_of_a_table_and_of_a_function(own, tmp_path):
+    graph, table, posteriors = own
+    np.save(tmp_path / "u.npy", posteriors)
+    rules = []
+
+    def decode(bonus):
+        rules.append(lambda logs, starts, ends: logs[starts] + bonus)  # at a new address each time
+        recognizer = Recognizer(graph, combination=Combination(rule=rules[-1], phone_table=table))
+        return list(recognizer.decode_batch(tmp_path / "u.npy", journal=tmp_path / "journal"))
+
+    assert decode(0) == decode(0)
+    with pytest.raises(InputError, match="not a journal of the same"):
+        decode(1)
+    table.write_text("A 9 4 2\nB 1 4 2\nsil 3 6 9\n", "utf-8")
+    with pytest.raises(InputError, match="not a journal of the same"):
+        decode(0)
+
+
+def test_a_worker_needs_neither_the_table_nor_the_users_module(own, write, tmp_path, monkeypatch):
+    cloudpickle, (graph, table, posteriors) = pytest.importorskip("cloudpickle"), own
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("sys.path", [*sys.path])
+    module = write("my_rule.py", "def ends(logs, a, b):\n    return logs[a] + logs[b - 1]\n")
+    rule = imported("--combine", "my_rule:ends")
+    recognizer = Recognizer(graph, combination=Combination(rule=rule, phone_table=table))
+    sent = cloudpickle.dumps(recognizer._task(Decoder.decode).pack())
+    table.unlink()
+    module.unlink()
+    del sys.modules["my_rule"]
+    result = pickle.loads(sent)()(Scores("", table, lambda: posteriors), None)
+    assert result == recognizer.decode_scores(posteriors)
 
 
 def test_the_command_line_takes_a_table_as_tokens_and_users_functions(
@@ -294,6 +360,8 @@ def test_the_command_line_takes_a_table_as_tokens_and_users_functions(
 def test_faults_are_explained(own, write):
     graph, _, posteriors = own
     hmms = test_segments.task(0)[0]
+    letters = {"grammar": write("a.gram", "#JSGF V1.0; grammar g; public <s> = ab;")}
+    letters["tokens"] = ["a", "b", "<blk>"]
 
     def decode(graph=graph, spans=None, **options):
         Recognizer(graph, combination=Combination(**spans or {}), **options).decode_scores(
@@ -303,6 +371,9 @@ def test_faults_are_explained(own, write):
     for attempt, cause in [
         (lambda: decode(spans={"rule": "sum"}), 'no rule "sum"'),
         (lambda: decode(spans={"min_frames": 60}), "shortest span"),
+        (lambda: decode(spans={"min_frames": 2.5}), "not an integer"),
+        (lambda: decode(segments=True), "either segments or frames"),
+        (lambda: decode(compile_graph(**letters, topology="compact")), "posteriors of frames"),
         (lambda: decode(spans={"insertion_factor": 0}), "insertion factor is 0"),
         (lambda: decode(spans={"unit_exponent": math.nan}), "unit exponent is nan"),
         (lambda: decode(spans={"durations": "gamma"}), "--phone-table"),

@@ -1,26 +1,28 @@
 """Nets, their inputs, and the two kinds of model that use them, on synthetic speech."""
 
+import warnings
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
-from scipy.special import softmax
+from scipy.special import expit, softmax
 
 import fstasr
 from fstasr.acoustic.segmental.posterior import _Heard
 from fstasr.audio import bands
 from fstasr.estimation.net import Layer, Net
 from fstasr.training import nets
+from fstasr.training.options import TrainOptions
 from fstasr.training.posterior import boundary_targets, displaced
 
 SAVED = Path(__file__).parent.parent / "saved"
 SMALL = {"hidden": 32, "layers": 2, "epochs": 4}
 KINDS = {
     "hybrid": {"kind": "hybrid", "perturb": True, **SMALL},
-    "phones": {"kind": "hybrid", "context": "phones", "even_sampling": 0.5, **SMALL},
-    "near-misses": {"kind": "posterior", "segmenter": "grid"},
+    "phones": {"kind": "hybrid", "perturb": True, "context": "phones", **SMALL},
+    "near-misses": {"kind": "posterior", "segment_probability": "near-misses", "segmenter": "grid"},
     "odds": {
         "kind": "posterior",
         "segment_probability": "odds",
@@ -153,12 +155,8 @@ def test_near_misses_are_the_four_segments_with_one_edge_moved(language, trained
     heard = _Heard(model.scorer, model.features(soundfile.read(language / "test0.wav")[0]))
 
     def chance(start, end):
-        return 1 / (
-            1
-            + np.exp(
-                -heard._logits(heard._features(np.array([start]), np.array([end])))[0].astype(float)
-            )
-        )
+        features = heard._features(np.array([start]), np.array([end]))
+        return expit(float(heard._logits(features)[0]))
 
     for (start, end), rivals in {
         (28, 48): [(24, 48), (32, 48), (28, 44), (28, 52)],
@@ -194,7 +192,7 @@ def test_a_hybrid_aligns_streams_and_will_not_adapt(language, trained, recognize
 
 
 def test_a_hybrid_of_whole_phones_decodes_spans_with_its_own_durations(
-    language, speech, trained, recognizer
+    language, speech, trained, recognizer, write
 ):
     model, manifest = trained("phones"), language / "test.tsv"
     spans = fstasr.Combination(durations="gamma", coherence_exponent=0.1, min_frames=4)
@@ -207,29 +205,32 @@ def test_a_hybrid_of_whole_phones_decodes_spans_with_its_own_durations(
     assert averaged.marginal_error < 0.01 < 1 < multiplied.marginal_error
     assert multiplied.phones_correct > 0.9
     assert 0 <= multiplied.phones_correct - multiplied.phone_accuracy <= 0.1
-    with pytest.raises(fstasr.InputError, match="one state for each phone"):
-        recognizer(trained("hybrid"), combination=spans)
+    for name in "hybrid", "odds":
+        with pytest.raises(fstasr.InputError, match="one state for each phone"):
+            recognizer(trained(name), combination=spans)
+    others = fstasr.Combination(phone_table=write("table", "sil 1 2 3\nx 1 2 3\n"))
+    with pytest.raises(fstasr.InputError, match="not the phones of the model"):
+        fstasr.evaluate_model(model, speech, combination=others)
 
 
 def test_the_commands_count_phones_and_describe_a_net(language, model, trained, run, tmp_path):
     labelling = "--lexicon", language / "words.dict", "--aligner", model.name
-    assert (
-        run(
-            "model",
-            "phones",
-            language / "test.tsv",
-            *labelling,
-            "--frame-seconds",
-            0.005,
-            "-o",
-            tmp_path / "t",
-        )[0]
-        == 0
-    )
+    options = *labelling, "--frame-seconds", 0.005, "-o", tmp_path / "t"
+    assert run("model", "phones", language / "test.tsv", *options)[0] == 0
     rows = [line.split("\t") for line in (tmp_path / "t").read_text("utf-8").splitlines()]
     assert sum(float(row[1]) for row in rows) == pytest.approx(1, abs=0.01)
     assert all(14 < float(row[2]) < 26 for row in rows[1:])  # chords last 60 to 120 ms
-    assert "weights" in run("model", "info", trained("hybrid").name)[1]
+    assert "features     360\n" in run("model", "info", trained("hybrid").name)[1]
+    assert "scores frames" in run("model", "evaluate", trained("hybrid").name, "never read")[2]
+
+
+def test_only_an_interruption_of_scikit_learn_counts_as_one():
+    with pytest.raises(KeyboardInterrupt), nets._quietly():
+        warnings.warn("Training interrupted by user.", stacklevel=1)
+    with pytest.raises(UserWarning, match="another"), nets._quietly():
+        raise UserWarning("another, which -W error has raised")
+    with pytest.raises(fstasr.InputError, match="seed is"):  # scikit-learn takes none larger
+        TrainOptions(kind="hybrid", seed=2**32)
 
 
 @pytest.mark.parametrize("kind", ["hybrid", "posterior"])

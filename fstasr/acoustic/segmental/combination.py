@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol, Self, TypeAlias, get_args
 
 import numpy as np
@@ -29,6 +28,9 @@ MIN_LOG_POSTERIOR = -100.0
 _LEAST_SUM = 1e-11
 """A difference of two running sums cannot show less."""
 _PIECE_CELLS = 1 << 24
+"""Spans times columns. An utterance with more is searched in pieces."""
+_CHUNK_CELLS = 1 << 21
+"""So many are scored at a time, since each takes several float64 on the way."""
 
 
 class _Weighted(Protocol):
@@ -53,33 +55,33 @@ class Combination:
     step_frames: int = 1
     """Spans start and end at multiples of this."""
     unit_exponent: float = 1.0
-    """That of the posterior of the unit."""
+    """The exponent of the unit's posterior."""
     coherence_exponent: float = 0.0
-    """That of the probability that all the frames are of one phone."""
+    """The exponent of the probability that all the frames are of one phone."""
     duration_exponent: float = 1.0
-    """That of the probability of the duration."""
+    """The exponent of the duration's probability."""
     prior_exponent: float = 1.0
-    """That of the prior by which each span is divided."""
+    """The exponent of the prior by which each span is divided."""
     insertion_factor: float = 1.0
     """Multiplies each span's score. Above 1 it favours more phones."""
 
     def __post_init__(self) -> None:
         for name, kind in ("rule", Rule), ("durations", DurationKind):
-            value = getattr(self, name)
-            if value not in get_args(kind) and not (name == "rule" and callable(value)):
-                raise InputError(
-                    f"there is no {name} {quote(str(value))}", f"give {' or '.join(get_args(kind))}"
-                )
-        lengths = self.min_frames, self.step_frames
-        if not 1 <= min(lengths) <= max(lengths) <= self.max_frames <= MAX_LONGEST:
+            value, known = getattr(self, name), get_args(kind)
+            if value not in known and not (name == "rule" and callable(value)):
+                cause = f"there is no {name} {quote(str(value))}"
+                raise InputError(cause, f"give {' or '.join(known)}")
+        lengths = self.min_frames, self.step_frames, self.max_frames
+        if not all(isinstance(each, int | np.integer) for each in lengths):
+            raise InputError("a length of spans is not an integer", "count whole frames")
+        if not 1 <= min(lengths) <= max(lengths) == self.max_frames <= MAX_LONGEST:
             cause = "the shortest span and the step must be from 1 up to the longest span"
             raise InputError(cause, f"give that as {MAX_LONGEST} frames or fewer")
-        for name in (field.name for field in fields(self) if field.type is float):
-            least = 1e-30 if name == "insertion_factor" else -1e3
-            if not least <= getattr(self, name) <= (1e30 if least > 0 else 1e3):
-                raise InputError(
-                    f"the {name.replace('_', ' ')} is {getattr(self, name)}", "give a number near 1"
-                )
+        for name in UNIT, COHERENCE, DURATION, PRIOR:
+            if not abs(exponent := getattr(self, f"{name}_exponent")) <= 1e3:
+                raise InputError(f"the {name} exponent is {exponent}", "give a number near 1")
+        if not 1e-30 <= (factor := self.insertion_factor) <= 1e30:
+            raise InputError(f"the insertion factor is {factor}", "give a number near 1")
 
     def reweighted(self, weights: _Weighted, *, acoustic_scale: float = 1.0) -> Self:
         """With the exponents and the factor that `tune_weights` found, for a search at a scale."""
@@ -110,87 +112,93 @@ class FrameSpans:
 
     def __init__(self, scores: Floats, combination: Combination, table: PhoneTable) -> None:
         """`scores` are [frames, columns] log posteriors or logits, as `as_log_scores` gives."""
-        self._combination, self._log_priors = combination, table.log_priors
+        self._combination, self._table, self._columns = combination, table, scores.shape[1]
         self._logs = log_softmax(scores.astype(float).clip(-1e30)).clip(MIN_LOG_POSTERIOR)
         self._log_sums, self._sums = (
-            np.vstack([np.zeros(scores.shape[1]), each.cumsum(axis=0)])
+            np.vstack([np.zeros(self._columns), each.cumsum(axis=0)])
             for each in (self._logs, np.exp(self._logs))
         )
-        self._durations = partial(table.durations.log_probs, combination.durations)
 
     def factors(self, starts: Ints, ends: Ints) -> dict[str, Floats]:
         """The logarithm of each, by name. They broadcast to [spans, columns]."""
-        rule, frames = self._combination.rule, (ends - starts)[:, None]
-        product = self._log_sums[ends] - self._log_sums[starts]
-        if callable(rule):
-            unit = self._own(rule, starts, ends)
-        elif rule == "average":
-            unit = np.log((self._sums[ends] - self._sums[starts]).clip(_LEAST_SUM) / frames)
-        else:
-            unit = (
-                product - (frames - 1) * self._log_priors if rule.endswith("product") else product
-            )
-            unit = log_softmax(unit) if rule.startswith("normalised") else unit
-        factors = {
-            UNIT: unit,
-            COHERENCE: log_sums(product),
-            DURATION: self._durations(int(frames.max(initial=1)))[frames[:, 0]],
-            PRIOR: -self._log_priors,
-            PHONES: np.ones(1),
-        }
-        return {name: factors[name] for name in self._combination.weights}
+        return {name: self._factor(name, starts, ends) for name in self._combination.weights}
 
     def scores(self, starts: Ints, ends: Ints) -> Floats:
         """float32 [spans, columns]."""
-        weights, total = (
-            self._combination.weights,
-            np.zeros((len(starts), self._logs.shape[1]), "f4"),
-        )
-        for name, factor in self.factors(starts, ends).items():
-            if weights[name]:
-                total += weights[name] * factor
+        total = np.zeros((len(starts), self._columns), np.float32)
+        step = 1 + _CHUNK_CELLS // self._columns
+        for part in (slice(first, first + step) for first in range(0, len(starts), step)):
+            for name, weight in self._combination.weights.items():
+                if weight:
+                    total[part] += weight * self._factor(name, starts[part], ends[part])
         return total
 
     def blocks(self) -> Iterator[SegmentScores]:
         """A long utterance is cut where the net is least sure, which is likely a boundary."""
-        options, (frames, columns) = self._combination, self._logs.shape
-        grid = np.append(np.arange(0, frames, options.step_frames), frames)
+        options, frames = self._combination, len(self._logs)
+        shortest, longest, step = options.min_frames, options.max_frames, options.step_frames
+        grid = np.append(np.arange(0, frames, step), frames)
         sureness = np.append(self._logs.max(axis=1, initial=-np.inf), 0)[grid]
-        most = max(
-            _PIECE_CELLS * options.step_frames**2 // (columns * options.max_frames),
-            4 * options.max_frames,
-        )
-        for piece in pieces(grid, sureness, most):
-            segments = Segments.between(
-                piece, longest=options.max_frames, shortest=options.min_frames
-            )
+        most_frames = max(_PIECE_CELLS * step**2 // (self._columns * longest), 4 * longest)
+        for piece in pieces(grid, sureness, most_frames):
+            segments = Segments.between(piece, longest=longest, shortest=shortest)
             starts, ends = segments.spans
-            is_long = ends - starts >= min(options.min_frames, piece[-1] - piece[0])
-            yield SegmentScores.plain(
-                segments.only(is_long), self.scores(starts[is_long], ends[is_long])
-            )
+            segments = segments.only(ends - starts >= min(shortest, piece[-1] - piece[0]))
+            yield SegmentScores.plain(segments, self.scores(*segments.spans))
 
     def span_scorer(self, columns: Ints) -> SpanScorer:
         """`columns` has that of each phone."""
 
         def score(phones: InContext, starts: Ints, ends: Ints) -> Mapping[str, Floats]:
-            own, shape = (
-                columns[phones.phones].repeat(starts.shape[1]),
-                (starts.size, self._logs.shape[1]),
-            )
-            return {
-                name: np.broadcast_to(factor, shape)[np.arange(len(own)), own].reshape(starts.shape)
-                for name, factor in self.factors(starts.ravel(), ends.ravel()).items()
-            }
+            return of_own_columns(self.factors, columns[phones.phones], self._columns, starts, ends)
 
         return score
 
-    def _own(self, rule: OwnRule, starts: Ints, ends: Ints) -> Floats:
-        scores, shape = (
-            np.asarray(rule(self._logs, starts, ends)),
-            (len(starts), self._logs.shape[1]),
-        )
+    def _factor(self, name: str, starts: Ints, ends: Ints) -> Floats:
+        if name == UNIT:
+            return self._unit(starts, ends)
+        if name == COHERENCE:
+            return log_sums(self._log_sums[ends] - self._log_sums[starts])
+        if name == DURATION:
+            frames, kind = ends - starts, self._combination.durations
+            return self._table.durations.log_probs(kind, int(frames.max(initial=1)))[frames]
+        return -self._table.log_priors if name == PRIOR else np.ones(1)
+
+    def _unit(self, starts: Ints, ends: Ints) -> Floats:
+        rule, frames = self._combination.rule, (ends - starts)[:, None]
+        if callable(rule):
+            return self._by_own_rule(rule, starts, ends)
+        if rule == "average":
+            return np.log((self._sums[ends] - self._sums[starts]).clip(_LEAST_SUM) / frames)
+        unit = self._log_sums[ends] - self._log_sums[starts]
+        if rule.endswith("product"):
+            unit -= (frames - 1) * self._table.log_priors
+        return log_softmax(unit) if rule.startswith("normalised") else unit
+
+    def _by_own_rule(self, rule: OwnRule, starts: Ints, ends: Ints) -> Floats:
+        scores, shape = np.asarray(rule(self._logs, starts, ends)), (len(starts), self._columns)
         if scores.shape != shape or scores.dtype.kind not in "fiu" or not (scores < np.inf).all():
             cause = f"the rule gave an array of shape {scores.shape}, or one with NaN or +inf"
             raise InputError(cause, f"return log scores of shape {shape}")
         return scores.clip(-1e6)
+
+
+def distinct_spans(starts: Ints, ends: Ints) -> tuple[Ints, Ints, Ints]:
+    """The starts and ends of those that differ, and in the same shape, which of them each is."""
+    keys, owners = np.unique(starts.astype(np.int64) << 32 | ends, return_inverse=True)
+    return keys >> 32, keys & 0xFFFFFFFF, owners.reshape(starts.shape)
+
+
+def of_own_columns(
+    factors: Callable[[Ints, Ints], Mapping[str, Floats]],
+    columns: Ints,
+    count: int,
+    starts: Ints,
+    ends: Ints,
+) -> dict[str, Floats]:
+    """As a `SpanScorer` gives, for phones in these `columns` of factors that have `count`."""
+    firsts, lasts, owners = distinct_spans(starts, ends)
+    return {
+        name: np.broadcast_to(factor, (len(firsts), count))[owners, columns[:, None]]
+        for name, factor in factors(firsts, lasts).items()
+    }

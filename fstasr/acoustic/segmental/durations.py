@@ -10,6 +10,7 @@ from fstasr.types import Floats, Ints
 DurationKind: TypeAlias = Literal["none", "geometric", "shared", "gamma"]
 SHARED_STAY = 0.7
 PRIOR_TOKENS = 2.0
+"""How many tokens of an average phone each phone is given, so that a rare one has a variance."""
 MIN_VARIANCE = 0.25
 
 
@@ -21,7 +22,7 @@ class Durations(NamedTuple):
 
     @classmethod
     def of(cls, phones: Ints, frames: Ints | Floats, count: int) -> Self:
-        """Each of `count` phones has its own tokens, and a few like all the others."""
+        """Those of `count` phones, from the phone and the length of each token."""
         first, second = (
             (np.bincount(phones, powers, count) + PRIOR_TOKENS * powers.mean())
             / (np.bincount(phones, minlength=count) + PRIOR_TOKENS)
@@ -38,11 +39,10 @@ class Durations(NamedTuple):
             constant = np.log(scale) + np.vectorize(math.lgamma)(shape)
             table = (shape - 1) * np.log(frames / scale) - frames / scale - constant
         elif kind == "none":
-            table = 0 * frames * means
+            table = np.zeros((len(frames), len(means)))
         else:
-            stay = (
-                np.maximum(1 - 1 / means, 1e-6) if kind == "geometric" else 0 * means + SHARED_STAY
-            )
+            own = np.maximum(1 - 1 / means, 1e-6)
+            stay = own if kind == "geometric" else np.full(len(means), SHARED_STAY)
             table = np.log1p(-stay) + (frames - 1) * np.log(stay)
         return table.astype(np.float32)
 

@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from fstasr.acoustic.segment_scores import SegmentScores
-from fstasr.acoustic.segmental.combination import PRIOR, UNIT
+from fstasr.acoustic.segmental.combination import PRIOR, UNIT, distinct_spans, of_own_columns
 from fstasr.acoustic.segmental.scorer import (
     PHONES,
     InContext,
@@ -27,6 +27,7 @@ from fstasr.types import Floats, Ints
 Judgement: TypeAlias = Literal["none", "anti-phones", "near-misses", "odds", "replicator", "edges"]
 SEGMENT = "segment"
 MAX_LOGIT = 12.0
+"""No segment is surer to be a phone, since its near misses pay for that."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -43,12 +44,13 @@ class PosteriorSegments(SegmentScorer):
     error_offset: float = 0.0
     """A replicator's mean squared error e gives a phone the logit `slope * (offset - e)`."""
     segment_exponent: float
+    prior_exponent: float
     phone_bonus: float
 
     @property
     def weights(self) -> Mapping[str, float]:
         judged = {} if self.judgement == "none" else {SEGMENT: self.segment_exponent}
-        return {UNIT: 1.0, **judged, PRIOR: 1.0, PHONES: self.phone_bonus}
+        return {UNIT: 1.0, **judged, PRIOR: self.prior_exponent, PHONES: self.phone_bonus}
 
     def hmms(self) -> HmmSet:
         own = np.arange(len(self.phones))
@@ -66,15 +68,7 @@ class PosteriorSegments(SegmentScorer):
         heard = _Heard(self, features)
 
         def score(phones: InContext, starts: Ints, ends: Ints) -> dict[str, Floats]:
-            spans, owners = np.unique(starts << 32 | ends, return_inverse=True)
-            shape, factors = (
-                (len(spans), len(self.phones)),
-                heard.factors(spans >> 32, spans & 0xFFFFFFFF),
-            )
-            return {
-                n: np.broadcast_to(f, shape)[owners, phones.phones[:, None]]
-                for n, f in factors.items()
-            }
+            return of_own_columns(heard.factors, phones.phones, len(self.phones), starts, ends)
 
         return score
 
@@ -112,47 +106,47 @@ class _Heard:
     def _log_probs(self, starts: Ints, ends: Ints, features: Floats) -> Floats:
         """Of each span being a phone."""
         judgement = self._model.judgement
-        if judgement == "edges":  # its end is a boundary, and no proposed one inside it is
-            chances = self._model.segmenter.likeness(self._log_energies).clip(0.01, 0.99)
-            none = np.append(0, np.log1p(-chances[self._boundaries]).cumsum())
-            inside = (
-                none[self._boundaries.searchsorted(ends)]
-                - none[self._boundaries.searchsorted(starts, "right")]
-            )
-            return np.log(chances[ends]) + inside
+        if judgement == "edges":
+            return self._by_edges(starts, ends)
         logits = self._logits(features)
         if judgement == "odds":  # which is to count against it every other segment there is
             return logits
-        return log_sigmoid(logits) + (
-            self._no_near_miss(starts, ends) if judgement == "near-misses" else 0
-        )
+        if judgement == "near-misses":
+            return log_sigmoid(logits) + self._no_near_miss(starts, ends)
+        return log_sigmoid(logits)
+
+    def _by_edges(self, starts: Ints, ends: Ints) -> Floats:
+        """The log probability that its end is a boundary, and that no proposed one inside it is."""
+        boundaries, chances = self._boundaries, self._boundary_chances
+        sums = np.append(0, np.log1p(-chances[boundaries]).cumsum())
+        firsts, lasts = boundaries.searchsorted(starts, "right"), boundaries.searchsorted(ends)
+        return np.log(chances[ends]) + (sums[lasts] - sums[firsts])
 
     def _no_near_miss(self, starts: Ints, ends: Ints) -> Floats:
-        """The log probability that none is a phone of the four with one edge a boundary further."""
-        bounds = np.concatenate([[-1], self._boundaries, [-1]])
-        earlier, later = (
-            [
-                bounds[1 + self._boundaries.searchsorted(e, side) - (side == "left")]
-                for e in (starts, ends)
-            ]
-            for side in ("left", "right")
-        )
-        firsts = np.stack([earlier[0], later[0], starts, starts])
-        lasts = np.stack([ends, ends, earlier[1], later[1]])
-        exists, log_probs = (firsts >= 0) & (firsts < lasts), np.zeros(firsts.shape, np.float32)
-        spans, owners = np.unique((firsts << 32 | lasts)[exists], return_inverse=True)
-        log_probs[exists] = log_sigmoid(
-            -self._logits(self._features(spans >> 32, spans & 0xFFFFFFFF))
-        )[owners]
+        """The log probability that no rival is a phone. Each has one edge moved by a boundary."""
+        firsts = np.stack([*self._neighbours(starts), starts, starts])
+        lasts = np.stack([ends, ends, *self._neighbours(ends)])
+        exists = (firsts >= 0) & (firsts < lasts)
+        rival_starts, rival_ends, owners = distinct_spans(firsts[exists], lasts[exists])
+        logits = self._logits(self._features(rival_starts, rival_ends))
+        log_probs = np.zeros(firsts.shape, np.float32)
+        log_probs[exists] = log_sigmoid(-logits)[owners]
         return log_probs.sum(axis=0)
 
+    def _neighbours(self, frames: Ints) -> tuple[Ints, Ints]:
+        """The proposed boundary before each frame and the one after it, or -1 if there is none."""
+        boundaries = self._boundaries
+        before = np.append(-1, boundaries)[boundaries.searchsorted(frames)]
+        after = np.append(boundaries, -1)[boundaries.searchsorted(frames, "right")]
+        return before, after
+
     def _logits(self, features: Floats) -> Floats:
+        """Of each being a phone."""
         model = self._model
         assert model.judge is not None
         if model.judgement == "replicator":
-            return model.error_slope * (
-                model.error_offset - replication_errors(model.judge, features)
-            )
+            errors = replication_errors(model.judge, features)
+            return model.error_slope * (model.error_offset - errors)
         outputs = model.judge(features)
         return (outputs[:, 1] - outputs[:, 0]).clip(-10 * MAX_LOGIT, MAX_LOGIT)
 
@@ -166,6 +160,10 @@ class _Heard:
     @cached_property
     def _boundaries(self) -> Ints:
         return self._model.segmenter.boundaries(self._log_energies)
+
+    @cached_property
+    def _boundary_chances(self) -> Floats:
+        return self._model.segmenter.likeness(self._log_energies).clip(0.01, 0.99)
 
 
 def replication_errors(replicator: Net, features: Floats) -> Floats:
