@@ -9,7 +9,7 @@ true phones are those of an aligner. The paper's figures are for Hungarian speec
 
 import logging
 import time
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -23,7 +23,9 @@ import fstasr
 NET = {"kind": "hybrid", "context": "phones", "hidden": 256, "layers": 2, "perturb": False}
 SEGMENTS = {"kind": "posterior", "perturb": False}
 GRID: dict[str, Any] = {"min_frames": 4, "step_frames": 2}
-ROUNDS = 2
+LONG_SCORES = [(0.15, 1.0), (0.25, 1.0), (0.25, 0.03)]
+SHORT_SCORES = [(1.5, 0.3), (1.5, 0.1), (3.0, 0.3), (3.0, 0.1), (1.5, 0.03)]
+"""Acoustic scales and insertion factors, for rules whose scores grow with a span and the rest."""
 
 
 class Spans(NamedTuple):
@@ -40,7 +42,7 @@ COHERENT = {"rule": "average", "coherence_exponent": 0.1}
 RULES = [
     Spans("Product", PRODUCT, "43.2, 8e10, 6.97"),
     Spans("Simplified product", {"rule": "simplified"}, "42.4, 7e-4, 23.44"),
-    Spans("Average", {"rule": "average", "insertion_factor": 0.3}, "43.3, 6e-5, 8.13"),
+    Spans("Average", {"rule": "average"}, "43.3, 6e-5, 8.13"),
     Spans("Normalised product", {"rule": "normalised-product"}, "43.2, 1e-4, 32.66"),
     Spans("Normalised simplified", {"rule": "normalised-simplified"}, "42.4, 5e-5, 49.19"),
 ]
@@ -109,27 +111,33 @@ class Study:
         return fstasr.compile_graph(lm=self.lm, lexicon=self.lexicon, model=model, cache=True)
 
     def spans(self, system: Spans) -> dict[str, Any]:
-        """Each round tunes on lattices that were made with the weights of the last."""
-        model, combination = (
-            self.model(NET | system.net),
-            fstasr.Combination(**GRID | system.options),
-        )
+        """A tuner sees only the paths in its lattices, so it starts from the best of a coarse
+        grid, and each of its proposals must prove itself by decoding dev afresh."""
+        graph = self.graph(self.model(NET | system.net))
+        first = fstasr.Combination(**GRID | system.options)
+
+        def wer(search: dict[str, Any], manifest: Path = self.dev) -> float:
+            results = fstasr.Recognizer(graph, **search).decode_batch(manifest)
+            return fstasr.score(manifest, list(results)).wer or 0.0
+
+        def tuned(search: dict[str, Any]) -> dict[str, Any]:
+            recognizer = fstasr.Recognizer(graph, lattices=True, lattice_beam=5, **search)
+            lattices = list(recipes.decoded(recognizer, self.dev))
+            fixed = lattices[0].named_costs().keys() - {"phones", "words", *system.tuned}
+            weights = fstasr.tune_weights(lattices, self.dev, fixed=fixed)
+            scale = search["acoustic_scale"]
+            combination = search["combination"].reweighted(weights, acoustic_scale=scale)
+            return search | {"combination": combination, "word_penalty": weights.weights["words"]}
 
         def measure() -> dict[str, Any]:
-            scale = 0.15 if combination.rule in ("product", "simplified") else 1.0
-            tuned, graph = combination, self.graph(model)
-            search: dict[str, Any] = {"acoustic_scale": scale, "word_penalty": 0.0, "beam": 14}
-            for _ in range(ROUNDS):
-                recognizer = fstasr.Recognizer(
-                    graph, combination=tuned, lattices=True, lattice_beam=5, **search
-                )
-                lattices = list(recipes.decoded(recognizer, self.dev))
-                fixed = lattices[0].named_costs().keys() - {"phones", "words", *system.tuned}
-                weights = fstasr.tune_weights(lattices, self.dev, fixed=fixed)
-                tuned = tuned.reweighted(weights, acoustic_scale=scale)
-                search["word_penalty"] = weights.weights["words"]
-            results = fstasr.Recognizer(graph, combination=tuned, **search).decode_batch(self.test)
-            return {"wer": fstasr.score(self.test, list(results)).wer}
+            grid = LONG_SCORES if first.rule in ("product", "simplified") else SHORT_SCORES
+            starts = [
+                {"combination": replace(first, insertion_factor=factor), "acoustic_scale": scale}
+                | {"word_penalty": 0.0, "beam": 14}
+                for scale, factor in grid
+            ]
+            start = min(starts, key=wer)
+            return {"wer": wer(min(start, tuned(start), key=wer), self.test)}
 
         return recipes.remembered(self.work / f"{_name(system.options | system.net)}.json", measure)
 
