@@ -11,7 +11,7 @@ import fstasr
 from fstasr.estimation.forest import Trees, load_trees
 from fstasr.guessing import guesser as guessing
 from fstasr.guessing import pairing
-from fstasr.guessing.accuracy import divided, report_on
+from fstasr.guessing.accuracy import GuessReport, divided, report_on
 from fstasr.guessing.attributes import ATTRIBUTES
 from fstasr.guessing.guesser import Guesser
 from fstasr.guessing.learning import entries_of, grow_letter_trees
@@ -188,7 +188,7 @@ def test_only_spellings_are_learned_from(caplog):
 def test_errors_are_counted_against_the_nearest_pronunciation():
     guesser = Guesser(fstasr.learn_letter_trees({"a": "A", "b": "B"}))
     entries = [("ab", ("B",)), ("ab", ("A", "B")), ("ba", ("B", "A", "A")), ("c", ("C",))]
-    assert report_on(guesser, entries) == fstasr.GuessReport(3, 200 / 3, 200 / 6, 200 / 3)
+    assert report_on(guesser, entries) == GuessReport(3, 200 / 3, 200 / 6, 200 / 3)
 
 
 def test_a_spelling_is_held_out_with_all_its_entries(english):
