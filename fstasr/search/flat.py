@@ -13,13 +13,13 @@ from fstasr.graph.graph import Graph
 from fstasr.jit import choose, inline, kernel, lesser, prefetch, signed
 from fstasr.search import tokens as t
 from fstasr.search.base import ENDING, INITIAL_TOKENS, Search, frozen, grown
-from fstasr.search.flat_space import BUFFERS, STATE, Space, arc_cost
+from fstasr.search.flat_space import BUFFERS, STATE, Space
 from fstasr.search.flat_trails import log_trails, note_offer
 from fstasr.search.options import SearchOptions
 from fstasr.search.trellis import Trellis
 from fstasr.types import Floats, Ints, Records
 
-AHEAD = 12
+AHEAD = 24
 """How many tokens ahead to prefetch."""
 
 
@@ -59,11 +59,8 @@ class FlatSearch(Search):
     def _final_endings(self) -> Records:
         tokens = self._tokens()
         endings = np.zeros(len(tokens), ENDING)
-        endings["step"], endings["arc"], endings["state"] = (
-            tokens["step"],
-            t.NO_ARC,
-            tokens["state"],
-        )
+        endings["step"], endings["state"] = tokens["step"], tokens["state"]
+        endings["arc"] = t.NO_ARC
         endings["cost"] = tokens["cost"] + self.graph.fst.final_costs[tokens["state"]]
         if self._trellis is not None:
             endings["g_cost"] = self._space.token_graph_costs[: len(tokens)]
@@ -124,6 +121,7 @@ def _make_offers(
     count, best = 0, t.INFINITY
     for index in range(tally.tokens):
         prefetch(arcs, states[tokens[min(index + AHEAD, len(tokens) - 1)].state].first_emitting)
+        t.prefetch_next_frame(scores, index)
         token = tokens[index]
         if token.cost >= cutoff:
             continue
@@ -135,7 +133,7 @@ def _make_offers(
             graph_cost = space.token_graph_costs[index]
         for arc_index in range(first, end):
             arc = arcs[arc_index]
-            cost = base + arc_cost(arc, settings)
+            cost = base + t.arc_cost(arc, settings.word_penalty)
             cost -= settings.acoustic_scale * scores[np.uint32(arc.ilabel - 1)]
             offer = offers[np.uint32(count)]
             offer.state, offer.cost, offer.step = arc.target, cost, step
@@ -203,7 +201,7 @@ def _follow_epsilons(frontier: t.Frontier, space: Space, settings: t.Settings) -
         t.settle(frontier, token)
         for arc_index in range(first, end):
             arc = space.arcs[arc_index]
-            cost = token.cost + arc_cost(arc, settings)
+            cost = token.cost + t.arc_cost(arc, settings.word_penalty)
             if cost < tally.cutoff:
                 recorded = _to_record(arc, arc_index)
                 t.relax(frontier, space.states, arc.target, cost, token.step, recorded)

@@ -1,12 +1,10 @@
 """The arrays that the flat search works in."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from fstasr.fst.arrays import EPSILON
-from fstasr.jit import choose, inline
-from fstasr.search.tokens import TOKEN, Settings
+from fstasr.search.tokens import TOKEN
 from fstasr.types import Floats, Ints, Records
 
 STATE = np.dtype([("first", "<u4"), ("first_emitting", "<u4"), ("end", "<u4"), ("token", "<u4")])
@@ -29,8 +27,3 @@ class Space(NamedTuple):
     """The offer that made each token, if one did."""
     rivals: Ints
     """The losing offers that may have words of their own."""
-
-
-@inline
-def arc_cost(arc: Any, settings: Settings) -> Any:
-    return arc.cost + choose(arc.olabel != EPSILON, settings.word_penalty, 0)

@@ -10,7 +10,7 @@ import numpy as np
 
 from fstasr.jit import choose, inline, signed
 from fstasr.search import tokens as t
-from fstasr.search.flat_space import Space, arc_cost
+from fstasr.search.flat_space import Space
 from fstasr.search.trellis import Trellis, has_room, log, mark
 
 
@@ -58,7 +58,9 @@ def log_trails(frontier: t.Frontier, space: Space, trellis: Trellis, settings: t
         if tally.frame == 0 or space.offers[space.winners[index]].arc >= 0:
             _mark_once(frontier, space, trellis, index, first_mark)
         for arc in space.arcs[state.first : state.first_emitting]:
-            if token.cost + arc_cost(arc, settings) < tally.cutoff:  # so its target has a token
+            if (
+                token.cost + t.arc_cost(arc, settings.word_penalty) < tally.cutoff
+            ):  # so its target has a token
                 _mark_once(frontier, space, trellis, states[arc.target].token, first_mark)
                 is_source = True
         queued[sources] = index
@@ -67,7 +69,7 @@ def log_trails(frontier: t.Frontier, space: Space, trellis: Trellis, settings: t
         token, graph_cost = tokens[index], space.token_graph_costs[index]
         for arc_index in range(states[token.state].first, states[token.state].first_emitting):
             arc = space.arcs[arc_index]
-            path = token.cost + arc_cost(arc, settings), token.step, arc_index, True
+            path = token.cost + t.arc_cost(arc, settings.word_penalty), token.step, arc_index, True
             if path[0] < tally.cutoff:
                 log(frontier, trellis, tokens[states[arc.target].token], path, graph_cost)
     tally.trails_due = False

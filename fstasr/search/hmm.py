@@ -126,11 +126,8 @@ class HmmSearch(Search):
         tokens = self._tokens()
         places = self._network.nodes["place"][tokens["state"]]
         endings = np.zeros(len(tokens), ENDING)
-        endings["step"], endings["arc"], endings["state"] = (
-            tokens["step"],
-            t.NO_ARC,
-            places["state"],
-        )
+        endings["step"], endings["state"] = tokens["step"], places["state"]
+        endings["arc"] = t.NO_ARC
         if self._grammar is not None:
             endings["g_cost"] = ending_costs(self._source, self._grammar, places)
         final_costs = self._source.final_costs[places["state"]] + endings["g_cost"]

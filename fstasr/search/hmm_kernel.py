@@ -170,6 +170,7 @@ def _update_hmms(
     previous_best, cutoff, limit = tally.best, tally.cutoff, t.narrow_cutoff(tally)
     count, best = 0, t.INFINITY
     for index in range(tally.instances):
+        t.prefetch_next_frame(scores, index)
         before, after = old[index], new[np.uint32(count)]
         survives = pool.costs[index] < cutoff
         least = t.INFINITY

@@ -17,7 +17,7 @@ from fstasr.fst.arrays import EPSILON
 from fstasr.graph.lookahead import LookaheadGrammar
 from fstasr.jit import inline, kernel, prefetch, signed
 from fstasr.search.lookahead import Scratch, follow, look_ahead, narrow
-from fstasr.search.tokens import INFINITY
+from fstasr.search.tokens import INFINITY, arc_cost
 from fstasr.types import Floats, Ints, Records
 
 PLACE = np.dtype([("state", "<u4"), ("g_state", "<u4"), ("g_arc", "<u4"), ("potential", "<f4")])
@@ -136,16 +136,8 @@ def prefetch_destination(network: Network, link: Any) -> None:
 @inline
 def g_cost(source: Source, origin: Any, link: Any, cost: Any) -> Any:
     """The part of a link's whole `cost` that G charged, from the node that it leaves."""
-    return (
-        cost
-        - arc_cost(source, source.arcs[link.arc])
-        - (link.place.potential - origin.place.potential)
-    )
-
-
-@inline
-def arc_cost(source: Source, arc: Any) -> Any:
-    return arc.cost + (source.word_penalty if arc.olabel != EPSILON else np.float32(0))
+    own = arc_cost(source.arcs[link.arc], source.word_penalty)
+    return cost - own - (link.place.potential - origin.place.potential)
 
 
 @inline
@@ -216,7 +208,7 @@ def price(source: Source, grammar: LookaheadGrammar | None, here: Any, link: Any
     Links from one place share the `runs` in the scratch chain: pass 0, and then the last result.
     """
     arc = source.arcs[link.arc]
-    cost = arc_cost(source, arc)
+    cost = arc_cost(arc, source.word_penalty)
     if grammar is not None:
         chain, reach = source.scratch.chain, grammar.reaches[here.state]
         if runs == 0:

@@ -181,10 +181,8 @@ def _launch(
             for segment in range(first, block.offsets[boundary + 1]):
                 cost = base + prices.costs[bundle.hmm, segment - first]
                 if cost <= best + beam and cost < t.INFINITY:
-                    place, path = (
-                        (token.state, bundle_index, block.ends[segment]),
-                        (cost, token.step),
-                    )
+                    place = token.state, bundle_index, block.ends[segment]
+                    path = cost, token.step
                     count = _add(
                         frontier, pool, network, trellis, prices, boundary, count, place, path
                     )

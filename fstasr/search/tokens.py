@@ -8,11 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fstasr.jit import inline, kernel, signed
+from fstasr.fst.arrays import EPSILON
+from fstasr.jit import choose, inline, kernel, prefetch, signed
 from fstasr.types import Floats, Ints, Records
 
 INFINITY = np.float32(np.inf)
 BINS = 256
+SCORES_A_CACHE_LINE = 16
 BEAM_SLACK = np.float32(0.5)
 """Added to a beam that max-active has narrowed, so that it can widen again."""
 NARROW_SHARE = np.float32(0.85)
@@ -88,6 +90,17 @@ def lacks(tally: Any, resource: int, needed: int, capacity: int) -> bool:
         return False
     tally.short_of, tally.needed = resource, needed
     return True
+
+
+@inline
+def arc_cost(arc: Any, word_penalty: Any) -> Any:
+    return arc.cost + choose(arc.olabel != EPSILON, word_penalty, 0)
+
+
+@inline
+def prefetch_next_frame(scores: Floats, path: int) -> None:
+    """Each path loads one more line of the row after `scores`, which will be read in no order."""
+    prefetch(scores, len(scores) + min(SCORES_A_CACHE_LINE * path, len(scores)))
 
 
 @inline
