@@ -6,9 +6,11 @@ import sys
 
 NAMES = (
     "transcription",
+    "curves",
     "search",
     "lattices",
     "startup",
+    "scaling",
     "streaming",
     "rules",
     "lm_training",

@@ -1,13 +1,18 @@
-"""What the benchmarks share: the data, a stopwatch and tables."""
+"""What the benchmarks share: the data, a stopwatch, tables and plots."""
 
+import itertools
 import os
 import sys
 import time
 from pathlib import Path
+from typing import Any
+
+import soundfile
 
 from fstasr.evaluation.manifest import Entry, read_manifest
 
 ROOT = Path(__file__).parent.parent
+RATE = 16000
 
 
 def data_folder() -> Path:
@@ -19,6 +24,19 @@ def data_folder() -> Path:
 
 def librispeech(split: str) -> list[Entry]:
     return read_manifest(data_folder() / "librispeech" / f"{split}.tsv")
+
+
+def join_speech(path: Path, seconds: int) -> str:
+    """Write the test utterances end to end as raw samples, round again if need be, for at least
+    so long. Returns their words."""
+    texts = []
+    with path.open("wb") as file:
+        for entry in itertools.cycle(librispeech("test")):
+            if file.tell() >= seconds * 2 * RATE:
+                break
+            file.write(soundfile.read(entry.path, dtype="int16")[0].tobytes())
+            texts.append(entry.text or "")
+    return " ".join(texts)
 
 
 class Stopwatch:
@@ -40,3 +58,18 @@ def header(*names: str) -> None:
 
 def row(*cells: object) -> None:
     print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def plot_curves(curves: dict[str, list[tuple[float, float]]], name: str, **labels: Any) -> None:
+    """Draw each decoder's pairs of a time and a WER, for the manual."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(7, 4.2), layout="constrained")
+    axes = figure.subplots()
+    for (decoder, points), marker in zip(curves.items(), "os^", strict=False):
+        axes.plot(*zip(*sorted(points), strict=True), marker + "-", label=decoder)
+    axes.set(xscale="log", ylabel="WER (%)", **labels)
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.grid(which="both", alpha=0.25)
+    axes.legend()
+    figure.savefig(ROOT / "docs" / "images" / name, dpi=110)

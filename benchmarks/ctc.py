@@ -7,11 +7,10 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.figure import Figure
 
 import fstasr
 from benchmarks import ctc_decoders
-from benchmarks.common import ROOT, data_folder, header, librispeech, row
+from benchmarks.common import data_folder, header, librispeech, plot_curves, row
 from benchmarks.ctc_decoders import BUILD, Decoder
 from benchmarks.simulated_ctc import BLANK, SEPARATOR, TOKENS, greedy, simulated_scores
 from fstasr.types import Floats
@@ -128,19 +127,13 @@ def compare(
 
 
 def plot(curves: dict[str, list[Point]]) -> None:
-    figure = Figure(figsize=(7, 4.2), layout="constrained")
-    axes = figure.subplots()
-    for (name, points), marker in zip(curves.items(), "os^", strict=True):
-        points = sorted(points, key=lambda point: point.microseconds)
-        axes.plot(
-            [p.microseconds for p in points], [p.wer for p in points], marker + "-", label=name
-        )
-    axes.set(xscale="log", xlabel="CPU time a frame (µs)", ylabel="WER (%)", ylim=(5, 11))
-    axes.set_title("Simulated CTC scores for LibriSpeech test, with the en-us trigram")
-    axes.xaxis.set_major_formatter("{x:g}")
-    axes.grid(which="both", alpha=0.25)
-    axes.legend()
-    figure.savefig(ROOT / "docs" / "images" / "ctc.png", dpi=110)
+    plot_curves(
+        {name: [(p.microseconds, p.wer) for p in points] for name, points in curves.items()},
+        "ctc.png",
+        title="Simulated CTC scores for LibriSpeech test, with the en-us trigram",
+        xlabel="CPU time a frame (µs)",
+        ylim=(5, 11),
+    )
 
 
 def main() -> None:

@@ -1,6 +1,5 @@
 """Live decoding beside PocketSphinx, and the memory that six minutes and an hour take"""
 
-import itertools
 import statistics
 import subprocess
 import sys
@@ -12,9 +11,9 @@ import pocketsphinx
 import soundfile
 
 import fstasr
-from benchmarks.common import Stopwatch, header, librispeech, row
+from benchmarks.common import RATE, Stopwatch, header, join_speech, librispeech, row
 
-RATE, CHUNK_BYTES = 16000, 3200
+CHUNK_BYTES = 3200
 SMALL_SEARCH = ("--grammar", "digits")
 """For `listen`, since a second hour with the whole trigram would take minutes more."""
 
@@ -69,18 +68,6 @@ def live(name: str, decoder: Ours | PocketSphinx, recordings: list[bytes]) -> No
     row(name, f"{share:.3f}", f"{statistics.median(delays[1:]):.0f}", f"{max(delays[1:]):.0f}")
 
 
-def join(path: Path, minutes: int) -> str:
-    """Write the utterances end to end, round again if need be, and return their words."""
-    texts = []
-    with path.open("wb") as file:
-        for entry in itertools.cycle(librispeech("test")):
-            if file.tell() >= minutes * 60 * 2 * RATE:
-                break
-            file.write(soundfile.read(entry.path, dtype="int16")[0].tobytes())
-            texts.append(entry.text or "")
-    return " ".join(texts)
-
-
 def process(command: str, path: Path, minutes: int, reference: str) -> tuple[object, ...]:
     arguments = [str(path)] if command == "transcribe" else SMALL_SEARCH
     # GNU time reports the peak: our own memory would count towards that of a direct child.
@@ -117,7 +104,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
         jobs = []
         for minutes in 6, 60:
-            reference = join(path := Path(folder) / f"{minutes}.raw", minutes)
+            reference = join_speech(path := Path(folder) / f"{minutes}.raw", 60 * minutes)
             for command in "transcribe", "listen":
                 jobs.append(pool.submit(process, command, path, minutes, reference))
         for job in jobs:

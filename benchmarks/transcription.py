@@ -1,34 +1,65 @@
 """Audio to words on librispeech test, beside PocketSphinx, both at their defaults with en-us"""
 
-import pocketsphinx
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import soundfile
+from pocketsphinx import Decoder
 
 import fstasr
-from benchmarks.common import Stopwatch, header, librispeech, row
+from benchmarks.common import RATE, Stopwatch, header, librispeech, row
+from fstasr.evaluation.manifest import Entry
+from fstasr.types import Ints
+
+Transcriber = Callable[[Ints], str]
+
+
+def ours(graph: fstasr.Graph, **options: Any) -> Transcriber:
+    recognizer = fstasr.Recognizer(graph, **options)
+    return lambda samples: recognizer.decode(samples, sample_rate=RATE).text
+
+
+def pocketsphinx(**settings: Any) -> Transcriber:
+    decoder = Decoder(**settings)
+
+    def transcribe(samples: Ints) -> str:
+        decoder.start_utt()
+        decoder.process_raw(samples.tobytes(), full_utt=True)
+        decoder.end_utt()
+        return decoder.hyp().hypstr if decoder.hyp() else ""
+
+    return transcribe
+
+
+def race(
+    transcribers: Sequence[Transcriber], entries: Sequence[Entry]
+) -> list[tuple[float, float]]:
+    """The WER of each, and its CPU time over the audio's. They take turns, to meet equal load."""
+    recordings = {entry.id: soundfile.read(entry.path, dtype="int16")[0] for entry in entries}
+    watches = [Stopwatch() for _ in transcribers]
+    texts: list[dict[str, str]] = [{} for _ in transcribers]
+    for transcribe in transcribers:
+        transcribe(recordings[entries[0].id])  # numba compiles now, if it has not before
+    for id, samples in recordings.items():
+        for transcribe, watch, heard in zip(transcribers, watches, texts, strict=True):
+            with watch:
+                heard[id] = transcribe(samples)
+    references = {entry.id: entry.text or "" for entry in entries}
+    seconds = sum(map(len, recordings.values())) / RATE
+    return [
+        (fstasr.score(references, heard).wer or 0.0, watch.seconds / seconds)
+        for heard, watch in zip(texts, watches, strict=True)
+    ]
+
+
+def compare(transcribers: dict[str, Transcriber], entries: Sequence[Entry]) -> None:
+    """Print their table, with speeds against the first."""
+    scores = race(list(transcribers.values()), entries)
+    header("Decoder", "WER %", "CPU time / audio time", "Speed")
+    for name, (wer, share) in zip(transcribers, scores, strict=True):
+        row(name, f"{wer:.2f}", f"{share:.3f}", f"{scores[0][1] / share:.1f}x")
 
 
 def main() -> None:
-    ours, peer = fstasr.Recognizer(fstasr.compile_graph(cache=True)), pocketsphinx.Decoder()
-    entries = librispeech("test")
-    ours.decode(str(entries[0].path))  # numba compiles now, if it has not before
-    our_time, peer_time, seconds = Stopwatch(), Stopwatch(), 0.0
-    our_texts, peer_texts = {}, {}
-    for entry in entries:  # taking turns, so that both meet the same load on the machine
-        samples, rate = soundfile.read(entry.path, dtype="int16")
-        seconds += len(samples) / rate
-        with our_time:
-            our_texts[entry.id] = ours.decode(samples, sample_rate=rate).text
-        with peer_time:
-            peer.start_utt()
-            peer.process_raw(samples.tobytes(), full_utt=True)
-            peer.end_utt()
-            peer_texts[entry.id] = peer.hyp().hypstr if peer.hyp() else ""
-
-    references = {entry.id: entry.text or "" for entry in entries}
-    header("Decoder", "WER %", "CPU time / audio time", "Speed")
-    for name, texts, time in (
-        ("PocketSphinx", peer_texts, peer_time),
-        ("fstasr", our_texts, our_time),
-    ):
-        wer, speed = fstasr.score(references, texts).wer, peer_time.seconds / time.seconds
-        row(name, f"{wer:.2f}", f"{time.seconds / seconds:.3f}", f"{speed:.1f}x")
+    graph = fstasr.compile_graph(cache=True)
+    compare({"PocketSphinx": pocketsphinx(), "fstasr": ours(graph)}, librispeech("test"))
