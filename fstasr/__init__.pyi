@@ -57,7 +57,7 @@ from .pronunciation.tree_display import show_trees as show_trees
 from .pronunciation.tree_evaluation import evaluate_trees as evaluate_trees
 from .pronunciation.variation import variation_report as variation_report
 from .recognition.adaptation import adapt_model as adapt_model
-from .recognition.aligner import Aligner as Aligner
+from .recognition.aligning.aligner import Aligner as Aligner
 from .recognition.alignment import Alignment as Alignment
 from .recognition.endpoints import Endpoints as Endpoints
 from .recognition.formats import format_result as format_result

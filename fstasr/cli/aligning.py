@@ -16,7 +16,7 @@ from fstasr.cli.output import Output
 from fstasr.errors import InputError
 from fstasr.evaluation.manifest import read_manifest
 from fstasr.lattice.results import Failure
-from fstasr.recognition.aligner import BEAM, MISMATCH_COST, Aligner, Transcript
+from fstasr.recognition.aligning.aligner import BEAM, MISMATCH_COST, Aligner, Transcript
 from fstasr.recognition.alignment import Alignment, describe
 from fstasr.recognition.formats import FormatName
 from fstasr.recognition.inputs import MANIFEST_SUFFIXES

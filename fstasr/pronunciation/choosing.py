@@ -20,13 +20,13 @@ from fstasr.lexicon.dictionary import (
 )
 from fstasr.lexicon.matching import match_phone
 from fstasr.progress import with_progress
-from fstasr.recognition.aligner import Aligner, Transcript, manifest_rows
+from fstasr.recognition.aligning.aligner import Aligner, Transcript, manifest_rows
+from fstasr.recognition.aligning.spelling import Tokeniser
+from fstasr.recognition.aligning.transcribed import warn_of_failures
 from fstasr.recognition.alignment import Alignment
 from fstasr.recognition.batches import Task, map_utterances
 from fstasr.recognition.inputs import MANIFEST_SUFFIXES, utterances_in
 from fstasr.recognition.missing import TreesSource, absent, guesser_of, learned_guesser
-from fstasr.recognition.spelling import Tokeniser
-from fstasr.recognition.transcribed import warn_of_failures
 from fstasr.recognition.utterances import Utterance
 from fstasr.textfile import clean
 from fstasr.types import StrPath

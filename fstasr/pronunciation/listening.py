@@ -12,10 +12,10 @@ from fstasr.lattice.results import Failure, Word
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.pronunciation.corpus import PhoneCorpus, Transcription
 from fstasr.pronunciation.matching import Matcher
-from fstasr.recognition.aligner import Aligner
+from fstasr.recognition.aligning.aligner import Aligner
+from fstasr.recognition.aligning.transcribed import Row, transcribed_rows
 from fstasr.recognition.batches import Task, Workers
 from fstasr.recognition.sources import RulesSource
-from fstasr.recognition.transcribed import Row, transcribed_rows
 from fstasr.recognition.utterances import Recording, Scores
 from fstasr.types import StrPath
 

@@ -16,9 +16,9 @@ from fstasr.pronunciation.listening import Listener
 from fstasr.pronunciation.options import check_least
 from fstasr.pronunciation.rule_counts import Counts, count_rules, stretches_of
 from fstasr.pronunciation.transcribing import empty_corpus
+from fstasr.recognition.aligning.transcribed import warn_of_failures
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource
-from fstasr.recognition.transcribed import warn_of_failures
 from fstasr.rules.copies import RuleFile
 from fstasr.types import StrPath
 

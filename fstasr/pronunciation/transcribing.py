@@ -20,10 +20,10 @@ from fstasr.pronunciation.listening import Listener
 from fstasr.pronunciation.options import check_least
 from fstasr.pronunciation.phone_recognition import phone_recognizer, speech_phones
 from fstasr.pronunciation.scores import whole_scores
-from fstasr.recognition.aligner import Aligner
+from fstasr.recognition.aligning.aligner import Aligner
+from fstasr.recognition.aligning.transcribed import missing_words, warn_of_failures
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource, with_guesses
-from fstasr.recognition.transcribed import missing_words, warn_of_failures
 from fstasr.recognition.utterances import Recording, Scores
 from fstasr.types import StrPath
 

@@ -23,15 +23,15 @@ from fstasr.evaluation.speakers import read_speakers
 from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure, Word
 from fstasr.output import check_writable
-from fstasr.recognition.aligner import Aligner
+from fstasr.recognition.aligning.aligner import Aligner
+from fstasr.recognition.aligning.states import fitted_words
+from fstasr.recognition.aligning.transcribed import speech_in, transcribed_rows, warn_of_failures
 from fstasr.recognition.batches import Task, Workers
 from fstasr.recognition.inputs import MANIFEST_SUFFIXES
 from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.recordings import decode_recording
 from fstasr.recognition.searcher import Searcher
 from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource, Sources
-from fstasr.recognition.states import fitted_words
-from fstasr.recognition.transcribed import speech_in, transcribed_rows, warn_of_failures
 from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.textfile import is_file
 from fstasr.types import Floats, Ints, StrPath

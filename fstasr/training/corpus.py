@@ -21,10 +21,10 @@ from fstasr.graph.contexts import Contexts
 from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
+from fstasr.recognition.aligning.graph import TranscriptCompiler
+from fstasr.recognition.aligning.spelling import Token
+from fstasr.recognition.aligning.transcribed import Row, speech_in
 from fstasr.recognition.batches import Task, Workers
-from fstasr.recognition.spelling import Token
-from fstasr.recognition.transcribed import Row, speech_in
-from fstasr.recognition.transcript_graph import TranscriptCompiler
 from fstasr.recognition.utterances import Recording, Scores
 from fstasr.rules.rewriter import Rewriter
 from fstasr.training.forward_backward import Network

@@ -9,7 +9,7 @@ import numpy as np
 from fstasr.audio.cepstra import MelCepstra
 from fstasr.audio.features import DELTA, DOUBLE_DELTA, STATIC, FrontEnd, make_taps
 from fstasr.errors import InputError
-from fstasr.recognition.transcribed import Row
+from fstasr.recognition.aligning.transcribed import Row
 from fstasr.recognition.utterances import Recording
 
 USUAL_RATE = 16000

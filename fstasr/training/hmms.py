@@ -21,9 +21,9 @@ from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.multiwords import JOINER
 from fstasr.output import check_writable
+from fstasr.recognition.aligning.transcribed import Row
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.sources import RulesSource, Sources
-from fstasr.recognition.transcribed import Row
 from fstasr.recognition.utterances import Recording
 from fstasr.rules.rewriter import Rewriter
 from fstasr.textfile import is_file, read_text

@@ -19,11 +19,11 @@ from fstasr.graph.contexts import STATES
 from fstasr.graph.hmms import Position
 from fstasr.lattice.results import Failure, Phone, Word
 from fstasr.lexicon.dictionary import Lexicon
-from fstasr.recognition.aligner import Aligner
+from fstasr.recognition.aligning.aligner import Aligner
+from fstasr.recognition.aligning.states import fitted_words
+from fstasr.recognition.aligning.transcribed import Row
 from fstasr.recognition.batches import Task, Workers
 from fstasr.recognition.sources import RulesSource
-from fstasr.recognition.states import fitted_words
-from fstasr.recognition.transcribed import Row
 from fstasr.recognition.utterances import Recording, Scores
 from fstasr.training.corpus import COPY_WORTH, at_speeds, short_speech_in
 from fstasr.types import Floats, Ints, StrPath

@@ -15,10 +15,15 @@ from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.output import check_writable
+from fstasr.recognition.aligning.transcribed import (
+    Row,
+    missing_words,
+    transcribed_rows,
+    warn_of_failures,
+)
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource, with_guesses
 from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource, Sources
-from fstasr.recognition.transcribed import Row, missing_words, transcribed_rows, warn_of_failures
 from fstasr.training.front_ends import sample_rate_of
 from fstasr.training.hmms import train_hmms
 from fstasr.training.kinds import prepared

@@ -12,10 +12,10 @@ import fstasr
 from fstasr.evaluation.manifest import read_manifest
 from fstasr.graph.acoustics import ModelIdentity
 from fstasr.graph.options import CompileOptions
+from fstasr.recognition.aligning.graph import TranscriptCompiler
+from fstasr.recognition.aligning.scores import Narrowed
+from fstasr.recognition.aligning.spelling import Tokeniser
 from fstasr.recognition.searcher import read_blocks
-from fstasr.recognition.spelling import Tokeniser
-from fstasr.recognition.transcript_graph import TranscriptCompiler
-from fstasr.recognition.transcript_scores import Narrowed
 from fstasr.search.hmm import HmmSearch
 from fstasr.search.options import SearchOptions
 from tests import toys

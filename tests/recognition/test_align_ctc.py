@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fstasr
-from fstasr.recognition.aligner import CTC_SCALE
+from fstasr.recognition.aligning.aligner import CTC_SCALE
 from tests.recognition.test_ctc import SENTENCE
 from tests.toys import random_scores
 

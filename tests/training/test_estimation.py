@@ -13,8 +13,8 @@ from fstasr.graph.acoustics import ModelIdentity
 from fstasr.graph.context_maps import ContextMap
 from fstasr.graph.contexts import Contexts
 from fstasr.graph.options import CompileOptions
+from fstasr.recognition.aligning.graph import TranscriptCompiler
 from fstasr.recognition.batches import Workers
-from fstasr.recognition.transcript_graph import TranscriptCompiler
 from fstasr.training.corpus import Corpus, Sample, network_of
 from fstasr.training.maps import counted_lines
 from fstasr.training.options import TrainOptions

@@ -9,8 +9,8 @@ from fstasr.errors import InputError, raise_all
 from fstasr.evaluation.manifest import read_manifest
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
-from fstasr.recognition.aligner import manifest_rows
-from fstasr.recognition.spelling import Tokeniser
+from fstasr.recognition.aligning.aligner import manifest_rows
+from fstasr.recognition.aligning.spelling import Tokeniser
 from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.types import StrPath
 

@@ -19,6 +19,10 @@ from fstasr.evaluation.manifest import read_manifest
 from fstasr.graph.graph import Graph
 from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure, Phone, Word
+from fstasr.recognition.aligning.graph import TranscriptCompiler, words_of
+from fstasr.recognition.aligning.paths import alignment_on
+from fstasr.recognition.aligning.scores import Narrowed
+from fstasr.recognition.aligning.spelling import Speller, Token, Tokeniser
 from fstasr.recognition.alignment import Alignment, Mismatch
 from fstasr.recognition.bandwidth import warn_if_narrow
 from fstasr.recognition.batches import Task, map_utterances
@@ -33,10 +37,6 @@ from fstasr.recognition.sources import (
     Sources,
     TokensSource,
 )
-from fstasr.recognition.spelling import Speller, Token, Tokeniser
-from fstasr.recognition.transcript_graph import TranscriptCompiler, words_of
-from fstasr.recognition.transcript_paths import alignment_on
-from fstasr.recognition.transcript_scores import Narrowed
 from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.search.hmm import HmmSearch
 from fstasr.search.options import FOR_HMMS, SearchOptions

@@ -32,8 +32,8 @@ from fstasr.graph.surface import match_phones, rules_fst
 from fstasr.graph.vocabulary import Vocabulary
 from fstasr.lexicon.dictionary import Lexicon, unchecked_lexicon
 from fstasr.lexicon.transducer import BOUNDARY, BOUNDARY_SYMBOL, FIRST_PHONE, Entry
+from fstasr.recognition.aligning.spelling import Token
 from fstasr.recognition.missing import MissingWords
-from fstasr.recognition.spelling import Token
 from fstasr.rules.rewriter import Rewriter
 
 GARBAGE = "<any sound>"

@@ -1,0 +1,1 @@
+"""Matching transcripts with a lexicon, and with their recordings."""
