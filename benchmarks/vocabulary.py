@@ -46,12 +46,12 @@ def main(split: str = "test") -> None:
     words = _listed(texts, lexicon.keys() - common)
     graph = fstasr.compile_graph(lm=small, slots=["unk"])
     ways: dict[str, dict[str, Any]] = {
-        "a slot's words": {"slots": {"unk": words}},
+        "a slot's words": {"fill": {"unk": words}},
         "new words": {"new_words": {word: lexicon[word] for word in words}},
     }
     _compare("books", graph, ways, words, texts, from_audio)
     pairs = zip(words, random.Random(0).sample(words, ADDED), strict=True)
-    names = {"slots": {"unk": [" ".join(pair) for pair in pairs]}}
+    names = {"fill": {"unk": [" ".join(pair) for pair in pairs]}}
     row("books", "two-word names", *_timed(graph, names)[1:], "", "")
 
     graph = fstasr.compile_graph(lm=small, tokens=TOKENS, extensible=True)

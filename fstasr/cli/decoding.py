@@ -22,6 +22,7 @@ from fstasr.graph.files import load_graph
 from fstasr.graph.graph import Graph
 from fstasr.lattice.files import path_in
 from fstasr.lattice.results import Failure, Result
+from fstasr.output import check_writable
 from fstasr.recognition.inputs import utterances_in
 from fstasr.recognition.picture import check_picture_path, draw_alignment
 from fstasr.recognition.recognizer import Recognizer
@@ -69,11 +70,12 @@ class Recognizing(SearchOptions):
 @dataclass(frozen=True, kw_only=True)
 class Decoding(Recognizing):
     frame_seconds: float | None = None
-    """The step between rows of scores, for word times. By default the model's, or else 0.01."""
+    """The step between rows of scores, for word times. By default the model's, which for
+    CTC is 0.02, and with an OpenFst graph 0.01."""
     segments: bool = False
     """With an OpenFst graph, each row of scores is a segment: its first frame, the frame after its
     last, and then its scores. A graph that was compiled for segments needs no telling."""
-    order: Order = "time"
+    search_order: Order = "time"
     """For segments: the order of search. With stacks, --max-active is the size of each."""
     accumulate: str | None = None
     """For segments: MODULE:FUNCTION, from the costs of paths and of their next spans to their new
@@ -150,6 +152,7 @@ def compile_(
     Args:
         output: The graph file to write.
     """
+    check_writable(output)
     compile_graph(**asdict(sources)).save(output)
 
 

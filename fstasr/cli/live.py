@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Annotated, cast
+from typing import Annotated, Literal, cast
 
 from cyclopts import Group, Parameter
 
@@ -19,7 +19,7 @@ from fstasr.errors import InputError
 from fstasr.graph.files import load_graph
 from fstasr.lattice.results import Result
 from fstasr.recognition.endpoints import Endpoints
-from fstasr.recognition.formats import FormatName, format_result, own_file_suffix
+from fstasr.recognition.formats import FormatName, format_result
 from fstasr.recognition.recognizer import Recognizer
 from fstasr.recognition.sources import compile_graph
 from fstasr.recognition.stream import CHECK_SECONDS, Stream
@@ -31,13 +31,13 @@ _ENDPOINTS = Parameter(name="*", group=Group("Endpoint options", sort_key=3))
 
 def listen(
     *,
-    rate: int = 16000,
+    sample_rate: int = 16000,
     graph: Path | None = None,
     words: Path | None = None,
     partial: bool = False,
     no_endpoints: bool = False,
     id: str = "stream",
-    format: FormatName = "text",
+    format: Literal["text", "trn", "ctm", "json"] = "text",
     sources: Sources = Sources(),
     vocabulary: Vocabulary = Vocabulary(),
     search: Recognizing = Recognizing(),
@@ -46,7 +46,7 @@ def listen(
     """Decode 16-bit little-endian mono audio from standard input, as it arrives.
 
     Args:
-        rate: The samples in a second.
+        sample_rate: The samples in a second.
         graph: A compiled graph or an OpenFst binary, in place of source options.
         words: The output symbols of an OpenFst graph.
         partial: Show the best guess whenever it changes: on standard error, or among the results
@@ -57,12 +57,9 @@ def listen(
     """
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError("there is no audio on standard input", _PIPE_IT)
-    if own_file_suffix(format):
-        cause = f"{format} takes a file for each utterance, and listen writes one stream"
-        raise InputError(cause, "choose text, trn, ctm or json")
     recognizer = _recognizer(graph, words, sources, vocabulary, search)
     stream = recognizer.stream(
-        sample_rate=rate, id=id, endpoints=None if no_endpoints else endpoints
+        sample_rate=sample_rate, id=id, endpoints=None if no_endpoints else endpoints
     )
 
     def write(results: Iterable[Result]) -> None:
@@ -72,7 +69,7 @@ def listen(
             sys.stdout.buffer.flush()
 
     shown = ""
-    for chunk in _chunks(2 * round(rate * CHECK_SECONDS)):
+    for chunk in _chunks(2 * round(sample_rate * CHECK_SECONDS)):
         write(stream.feed(chunk))
         if partial and (line := _partial_line(stream, format)) not in ("", shown):
             print(shown := line, file=sys.stdout if format == "json" else sys.stderr, flush=True)

@@ -44,4 +44,5 @@ class Sources(CompileOptions, Guessing, _SourceFiles):
     """What a graph is made from. The fields are the arguments of `compile_graph`."""
 
     slots: Annotated[tuple[str, ...], Parameter(name="--slot")] = ()
-    """A rule of the grammar, or a word of the language model, to be filled later with phrases."""
+    """A rule of the grammar, or a word in angle brackets of the language model, to be filled
+    later with phrases. Give it once for each slot."""

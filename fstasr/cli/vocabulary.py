@@ -3,7 +3,6 @@
 import logging
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from cyclopts import Group, Parameter
 
@@ -19,7 +18,7 @@ logger = logging.getLogger(__name__)
 @Parameter(name="*", group=Group("Vocabulary options", sort_key=1.5))
 @dataclass(frozen=True, kw_only=True)
 class Vocabulary:
-    """The fields are the arguments of `Recognizer.extended`, but for `fill`."""
+    """The fields are the arguments of `Recognizer.extended`."""
 
     hotwords: Path | None = None
     """A file of words or phrases to favour, one to a line."""
@@ -42,14 +41,9 @@ class Vocabulary:
 
     def added_to(self, recognizer: Recognizer, graph: Graph, guessing: Guessing) -> Recognizer:
         slots = self._slots()
-        given: dict[str, Any] = {k: v for k, v in asdict(self).items() if k != "fill"}
         if self != Vocabulary():
-            recognizer = recognizer.extended(
-                slots=slots,
-                guess_missing=guessing.guess_missing,
-                letter_trees=guessing.letter_trees,
-                **given,
-            )
+            trees = {name: getattr(guessing, name) for name in ("guess_missing", "letter_trees")}
+            recognizer = recognizer.extended(**asdict(self) | {"fill": slots}, **trees)
         for slot in graph.reserve.slots if graph.reserve else ():
             if slot not in slots:
                 logger.warning(f"the slot {slot} is empty; fill it with --fill {slot[1:-1]}=FILE")

@@ -53,7 +53,7 @@ class Extender:
             guesses = MissingWords(self._own_guesser, request.letter_trees)
 
         fillings: dict[str, Acceptor] = {}
-        for slot, listed in request.slots.items():
+        for slot, listed in request.fill.items():
             weights: dict[Phrase, float] = {}
             for words, weight, _, _ in listed:
                 weights[words] = weights.get(words, 0.0) + weight

@@ -55,7 +55,7 @@ class Recognizer:
         adapt: int = 0,
         segments: bool = False,
         combination: Combination | None = None,
-        order: Order = "time",
+        search_order: Order = "time",
         accumulate: Accumulate | None = None,
         **options: Any,
     ) -> None:
@@ -68,7 +68,7 @@ class Recognizer:
         With `adapt`, recordings are first decoded so many times to adapt the model to each speaker.
         With `segments`, each row of scores is a segment's start, end and scores. A graph that was
         compiled for segments needs no telling. With a `combination`, rows are posteriors of frames,
-        and it scores their spans. `order` and `accumulate` change how segments are searched.
+        and it scores their spans. `search_order` and `accumulate` change how segments are searched.
         """
         if not isinstance(graph, Graph):
             raise InputError("a Recognizer needs a Graph", "use compile_graph or load_graph")
@@ -103,7 +103,7 @@ class Recognizer:
             nbest=nbest,
             reject=reject,
             segments=reads_segments,
-            order=order,
+            search_order=search_order,
             accumulate=accumulate,
         )
         models = GraphModel(graph, self._searcher.num_columns, model)
@@ -119,7 +119,7 @@ class Recognizer:
             "adapt": self._adapt,
             "segments": segments,
             "combination": combiner and combiner.combination,
-            "order": order,
+            "search_order": search_order,
             "accumulate": accumulate,
         }
 
@@ -128,7 +128,7 @@ class Recognizer:
         *,
         hotwords: "Phrases | None" = None,
         hotword_bonus: float | None = None,
-        slots: Mapping[str, "Phrases"] | None = None,
+        fill: Mapping[str, "Phrases"] | None = None,
         new_words: StrPath | Mapping[str, Any] | None = None,
         new_word_probability: float | None = None,
         spelling_cost: float | None = None,
@@ -142,7 +142,7 @@ class Recognizer:
         Args:
             hotwords: Words or phrases to favour: a file, a list, or a mapping to weights.
             hotword_bonus: What each of their words takes off a path's cost, times that weight.
-            slots: The phrases that each slot stands for, given in the same ways.
+            fill: The phrases that each slot stands for, given in the same ways.
             new_words: A lexicon of words to add, and of pronunciations for the two above.
             new_word_probability: That of each added word that the language model lacks.
             spelling_cost: With a CTC model, spell out unknown words at this cost a token.
@@ -154,7 +154,7 @@ class Recognizer:
         request = (self._request or Request()).updated(
             hotwords=hotwords,
             hotword_bonus=hotword_bonus,
-            slots=slots,
+            fill=fill,
             new_words=new_words,
             new_word_probability=new_word_probability,
             spelling_cost=spelling_cost,

@@ -45,21 +45,23 @@ class Searcher:
         nbest: int | None,
         reject: float | None = None,
         segments: bool = False,
-        order: Order = "time",
+        search_order: Order = "time",
         accumulate: Accumulate | None = None,
     ) -> None:
         """`options` has every field set. With `segments`, each arc of the graph reads one."""
         self.reads_segments = segments
-        if order not in get_args(Order):
-            raise InputError(f"order is {order!r}", f"give {' or '.join(get_args(Order))}")
+        if search_order not in get_args(Order):
+            remedy = f"give {' or '.join(get_args(Order))}"
+            raise InputError(f"the search order is {search_order!r}", remedy)
         if not (accumulate is None or callable(accumulate)):
             raise InputError(f"accumulate is {accumulate!r}", "give a function of two arrays")
-        self._stacks = None if order == "time" and accumulate is None else (order, accumulate)
+        is_usual = search_order == "time" and accumulate is None
+        self._stacks = None if is_usual else (search_order, accumulate)
         if self._stacks and not segments:
             remedy = "give --combine or --segments, or use a model of segments"
             raise InputError("other orders and sums are for segments", remedy)
         if self._stacks and (lattices or nbest):
-            remedy = "leave out --lattices and --nbest, or --order and --accumulate"
+            remedy = "leave out --lattices and --nbest, or --search-order and --accumulate"
             raise InputError("only the usual order and sum keep a lattice", remedy)
         if segments and graph.acoustics is None:
             graph = with_words_first(graph)

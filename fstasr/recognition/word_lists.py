@@ -42,7 +42,7 @@ class Request:
 
     hotwords: tuple[Listed, ...] = ()
     hotword_bonus: float = 5.0
-    slots: Mapping[str, tuple[Listed, ...]] = field(default_factory=dict)
+    fill: Mapping[str, tuple[Listed, ...]] = field(default_factory=dict)
     new_words: Lexicon = field(default_factory=lambda: Lexicon({}))
     new_word_probability: float = 1e-5
     spelling_cost: float | None = None
@@ -70,9 +70,9 @@ class Request:
         given = {name: value for name, value in arguments.items() if value is not None}
         if "hotwords" in given:
             given["hotwords"] = _listed(given["hotwords"])
-        if not isinstance(slots := given.get("slots", {}), Mapping):
-            raise InputError("slots are not given by name", 'write slots={"contact": names}')
-        given["slots"] = {**self.slots, **{slot_word(n): _listed(slots[n]) for n in slots}}
+        if not isinstance(slots := given.get("fill", {}), Mapping):
+            raise InputError("slots are not given by name", 'write fill={"contact": names}')
+        given["fill"] = {**self.fill, **{slot_word(n): _listed(slots[n]) for n in slots}}
         if "new_words" in given:
             given["new_words"] = _lexicon(given["new_words"])
         return replace(self, **given)

@@ -62,9 +62,9 @@ def test_a_filled_slot_equals_a_rule_that_lists_the_phrases(write, seed, cascade
     part = toy_graph(part, lexicon, hmms, rules, slots=["name"], **PAUSES)
 
     expected = Recognizer(whole, nbest=5, **UNPRUNED).decode_scores(scores)
-    assert_same_lists(extended(part, slots={"name": phrases}).decode_scores(scores), expected)
+    assert_same_lists(extended(part, fill={"name": phrases}).decode_scores(scores), expected)
     assert Recognizer(part, **UNPRUNED).decode_scores(scores).text == "b"
-    assert extended(part, slots={"name": []}).decode_scores(scores).text == "b"
+    assert extended(part, fill={"name": []}).decode_scores(scores).text == "b"
 
 
 @settings(max_examples=20)
@@ -78,7 +78,7 @@ def test_so_does_one_in_a_ctc_graph(write, seed, table):
     whole = fstasr.compile_graph(grammar=write("w.gram", f"{head}<name>={listed};"), tokens=tokens)
     part = fstasr.compile_graph(grammar=write("p.gram", head), tokens=tokens, slots=["name"])
     expected = Recognizer(whole, nbest=5, **UNPRUNED).decode_scores(scores)
-    assert_same_lists(extended(part, slots={"name": phrases}).decode_scores(scores), expected)
+    assert_same_lists(extended(part, fill={"name": phrases}).decode_scores(scores), expected)
 
 
 def sentence_costs(lexicon, hmms, scores, penalty):
@@ -155,7 +155,7 @@ def test_a_slot_of_a_language_model_is_a_class_of_phrases(seed):
         for tokens, inner in parses(words)
     )
     graph = toy_graph(lm, lexicon, hmms, slots=["name"], **PAUSES | {"noise_probability": 0})
-    result = extended(graph, slots={"name": phrases}).decode_scores(scores)
+    result = extended(graph, fill={"name": phrases}).decode_scores(scores)
     assert result.cost == pytest.approx(best, abs=3e-3)
 
 
@@ -177,11 +177,11 @@ def test_words_can_be_added_in_steps_and_to_a_graph_that_was_saved(tmp_path_fact
     lexicon, hmms = speakable_lexicon(rng, ["a", "b", "x", "y"]), random_hmms(rng, length=1)
     graph = toy_graph(random_lm(rng, ["a", "b", "<name>"], 2), lexicon, hmms, slots=["name"])
     graph.save(path)
-    first = {"slots": {"name": ["x"]}, "new_words": {"z": "A . B"}}
-    second = {"slots": {"name": iter(["z y", "y"])}, "hotwords": ["a z", "b"]}
+    first = {"fill": {"name": ["x"]}, "new_words": {"z": "A . B"}}
+    second = {"fill": {"name": iter(["z y", "y"])}, "hotwords": ["a z", "b"]}
     scores = random_scores(rng, 8)
     in_steps = extended(fstasr.load_graph(path), **first).extended(**second).extended()
-    at_once = extended(graph, **first | second | {"slots": {"name": ["z y", "y"]}})
+    at_once = extended(graph, **first | second | {"fill": {"name": ["z y", "y"]}})
     assert_same_lists(in_steps.decode_scores(scores), at_once.decode_scores(scores))
     at_once._graph.save(path)  # as when it is sent to a cluster
     sent = Recognizer(fstasr.load_graph(path), nbest=5, **UNPRUNED)

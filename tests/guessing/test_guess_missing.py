@@ -175,11 +175,11 @@ def test_slots_are_guessed_from_the_lexicon_in_the_graph(write, lexicon, rules):
     )
     graph = fstasr.compile_graph(grammar=grammar, lexicon=lexicon, rules=rules, slots=["b"])
     base, slots = fstasr.Recognizer(graph), {"b": ["kitchin", "garaje"]}
-    assert base.extended(slots=slots, guess_missing=True).decode(CLIP).text == TEXT
+    assert base.extended(fill=slots, guess_missing=True).decode(CLIP).text == TEXT
     with pytest.raises(fstasr.InputError, match="--guess-missing"):
-        base.extended(slots=slots)
+        base.extended(fill=slots)
     with pytest.raises(fstasr.InputError, match='"r2d2" cannot be guessed'):
-        base.extended(slots={"b": ["r2d2"]}, guess_missing=True)
+        base.extended(fill={"b": ["r2d2"]}, guess_missing=True)
 
 
 def test_a_hotword_is_guessed(write, lexicon, trees):

@@ -144,7 +144,16 @@ def test_listen(listen, lights, twice, tmp_path):
 
 def test_listen_with_partial_results(listen, speech):
     data = soxr.resample(speech, 16000, 22050).tobytes()
-    options = "--grammar", "lights", "--rate", 22050, "--partial", "--no-endpoints", "--id", "mic"
+    options = (
+        "--grammar",
+        "lights",
+        "--sample-rate",
+        22050,
+        "--partial",
+        "--no-endpoints",
+        "--id",
+        "mic",
+    )
     status, out, _ = listen(data, *options, "--format", "json")
     *partials, last = map(json.loads, out.splitlines())
     assert (status, last["id"], last["text"]) == (0, "mic", SENTENCE)
@@ -160,8 +169,8 @@ def test_listen_with_partial_results(listen, speech):
     [
         (b"RIFF\0\0\0\0WAVE", [], "with a header"),
         (b"ID3\4\0\0", [], "with a header"),
-        (b"", ["--format", "srt"], "a file for each utterance"),
-        (b"", ["--rate", 16], "16 Hz"),
+        (b"", ["--format", "srt"], "ctm"),
+        (b"", ["--sample-rate", 16], "16 Hz"),
         (b"", ["--grammar", "lights"], "choose one"),
         (b"", ["--longest-seconds", 0], "longest-seconds is 0"),
     ],

@@ -56,10 +56,10 @@ def test_the_bonus_comes_before_pruning(lm):
 
 def test_a_slot_takes_what_each_request_gives_it(base):
     scores = said("call ann lee now")
-    assert base.extended(slots={"contact": ["Ann Lee"]}).decode_scores(scores).text == (
+    assert base.extended(fill={"contact": ["Ann Lee"]}).decode_scores(scores).text == (
         "call Ann Lee now"
     )
-    assert "Ann" not in base.extended(slots={"<contact>": ["Bo"]}).decode_scores(scores).text
+    assert "Ann" not in base.extended(fill={"<contact>": ["Bo"]}).decode_scores(scores).text
 
 
 @pytest.mark.parametrize("nbest", [None, 2])
@@ -122,7 +122,7 @@ def test_a_saved_graph_is_filled_without_pynini_and_warns_when_it_is_not(run, wr
 )
 def test_every_grammar_format_has_slots(write, text):
     graph = fstasr.compile_graph(grammar=write("g.txt", text), tokens=TOKENS, slots=["who"])
-    filled = Recognizer(graph).extended(slots={"who": ["bo"]})
+    filled = Recognizer(graph).extended(fill={"who": ["bo"]})
     assert filled.decode_scores(said("call bo")).text == "call bo"
 
 
@@ -132,7 +132,7 @@ def test_rules_with_marks_apply_to_a_word_of_the_lexicon_as_if_it_were_compiled_
     part = fstasr.compile_graph(grammar=write("p.gram", ROOMS), slots=["room"], **sources)
     expected = Recognizer(whole).decode(clip)
     assert [phone.phone for phone in expected.words[4].phones] == ["K", "IH", "CH", "IH", "N"]
-    assert Recognizer(part).extended(slots={"room": ["kitchen"]}).decode(clip).words == (
+    assert Recognizer(part).extended(fill={"room": ["kitchen"]}).decode(clip).words == (
         expected.words
     )
 
@@ -157,7 +157,7 @@ def test_every_word_without_phones_is_named_with_its_line(run, write, clip):
 @pytest.mark.parametrize(
     ("additions", "message"),
     [
-        ({"slots": {"contacts": []}}, 'no slot "<contacts>"; did you mean "<contact>"'),
+        ({"fill": {"contacts": []}}, 'no slot "<contacts>"; did you mean "<contact>"'),
         ({"hotwords": "new york"}, r'in Python a list: \["new york"\]'),
         ({"hotwords": ["c.*"]}, r'"c\.\*" is not in the lexicon'),
         ({"hotwords": {"car": -1}}, 'the weight of "car" is -1'),
@@ -166,9 +166,9 @@ def test_every_word_without_phones_is_named_with_its_line(run, write, clip):
         ({"new_words": {"zoo": "z oo"}}, 'no phone "oo", in "zoo"'),
         ({"new_word_probability": 0}, "the probability of a new word is 0"),
         ({"hotwords": ["car", 101]}, "the phrase 101 is not a text"),
-        ({"slots": {"contact": {"bo": "2"}}}, "the weight of \"bo\" is '2'"),
-        ({"slots": {"contact": {"bo": 1e300}}}, "the weight of"),
-        ({"slots": ["bo"]}, "not given by name"),
+        ({"fill": {"contact": {"bo": "2"}}}, "the weight of \"bo\" is '2'"),
+        ({"fill": {"contact": {"bo": 1e300}}}, "the weight of"),
+        ({"fill": ["bo"]}, "not given by name"),
         ({"new_words": ["bo"]}, "need their phones"),
         ({"spelling_cost": -1}, "the spelling cost is -1"),
     ],

@@ -152,7 +152,7 @@ def test_the_three_orders_agree_unpruned_though_scores_exceed_one(seed):
     graph, segments = Graph(fst=random_fst(rng), words=WORDS), test_segments.random_segments(rng, 5)
     rows = test_segments.rows_of(segments, 3 + random_scores(rng, len(segments.starts), 3))
     usual = Recognizer(graph, segments=True, **UNPRUNED).decode_scores(rows)
-    for options in *({"order": order} for order in ORDERS), {"accumulate": np.add}:
+    for options in *({"search_order": order} for order in ORDERS), {"accumulate": np.add}:
         result = Recognizer(graph, segments=True, **options, **UNPRUNED).decode_scores(rows)
         assert result.reached_final == usual.reached_final
         if usual.reached_final:
@@ -180,7 +180,7 @@ def test_a_users_way_of_accumulating_decides_the_path():
 def test_a_small_stack_loses_the_path_that_starts_badly():
     rows = [[0, 4, -1, -2], [4, 9, -9, -1]]
     found = [
-        Recognizer(TWO_WAYS, segments=True, order="multi-stack", max_active=n)
+        Recognizer(TWO_WAYS, segments=True, search_order="multi-stack", max_active=n)
         .decode_scores(rows)
         .text
         for n in (1, 9)
@@ -265,7 +265,7 @@ def test_long_and_tiny_inputs_give_results(own, monkeypatch):
     monkeypatch.setattr(combination, "_CHUNK_CELLS", 100)
     spans = Combination(rule="product", min_frames=3, max_frames=10, insertion_factor=0.1)
     for order in "time", "multi-stack":
-        recognizer = Recognizer(graph, combination=spans, order=order)
+        recognizer = Recognizer(graph, combination=spans, search_order=order)
         assert [recognizer.decode_scores(posteriors[5:][:n]).reached_final for n in (0, 1)] == [
             False,
             True,
@@ -351,7 +351,7 @@ def test_the_command_line_takes_a_table_as_tokens_and_users_functions(
     command += " --topology segment --phone-table saved.tsv --durations gamma"
     for more in (
         "--combine product",
-        "--combine my_spans:ends --order best-first --accumulate my_spans:add",
+        "--combine my_spans:ends --search-order best-first --accumulate my_spans:add",
     ):
         assert run(*command.split(), *more.split())[:2] == (0, "u ab\n")
     assert "give --combine" in run(*command.split())[2]
@@ -369,7 +369,7 @@ def test_faults_are_explained(own, write):
         )
 
     for attempt, cause in [
-        (lambda: decode(spans={"rule": "sum"}), 'no rule "sum"'),
+        (lambda: decode(spans={"rule": "sum"}), "rule is 'sum'"),
         (lambda: decode(spans={"min_frames": 60}), "shortest span"),
         (lambda: decode(spans={"min_frames": 2.5}), "not an integer"),
         (lambda: decode(segments=True), "either segments or frames"),
@@ -391,11 +391,11 @@ def test_faults_are_explained(own, write):
             "the rule gave an array of shape",
         ),
         (lambda: decode(accumulate=lambda a, b: 0.0), "accumulate gave"),
-        (lambda: decode(order="best-first", lattices=True), "keep a lattice"),
-        (lambda: decode(order="depth"), "order is 'depth'"),
+        (lambda: decode(search_order="best-first", lattices=True), "keep a lattice"),
+        (lambda: decode(search_order="depth"), "order is 'depth'"),
         (lambda: decode(hmms), "one state for each phone"),
-        (lambda: Recognizer(hmms, order="best-first"), "--compose ahead"),
-        (lambda: Recognizer(task(0)[0], order="best-first"), "are for segments"),
+        (lambda: Recognizer(hmms, search_order="best-first"), "--compose ahead"),
+        (lambda: Recognizer(task(0)[0], search_order="best-first"), "are for segments"),
     ]:
         with pytest.raises(InputError, match=cause):
             attempt()
