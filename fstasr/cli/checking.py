@@ -15,14 +15,14 @@ def check(*, sources: Sources = Sources()) -> None:
     print("no errors")
 
 
-def explain(graph: Path, /, *words: str, phones: str | None = None) -> int:
+def explain(graph: Path, /, *words: str, spoken: str | None = None) -> int:
     """Show the path of some words through each layer of a graph, or exit 1 and say what blocks it.
 
     Args:
         graph: A compiled graph.
         words: The sentence, in quotes or not.
-        phones: Count only the paths that sound like these.
+        spoken: Count only the paths that have these phones.
     """
-    result = explanation.explain(load_graph(graph), " ".join(words), phones=phones)
+    result = explanation.explain(load_graph(graph), " ".join(words), spoken=spoken)
     print(result)
     return 0 if result else 1

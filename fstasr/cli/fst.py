@@ -2,8 +2,7 @@
 
 import json as json_format
 import sys
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, TypeAlias
@@ -29,7 +28,8 @@ from fstasr.workbench.operations import apply_fst, compare_fsts, compose_fsts
 app = App(
     name="fst",
     help="Inspect, draw, compose and export transducers.\n\n"
-    "A SOURCE is a lexicon, rule file, grammar, language model, graph, lattice or OpenFst file.",
+    "A SOURCE is a lexicon, rule file, grammar, language model, graph, lattice, file of phone "
+    "trees or OpenFst file.",
 )
 
 Output: TypeAlias = Annotated[
@@ -38,9 +38,6 @@ Output: TypeAlias = Annotated[
 ]
 Count: TypeAlias = Annotated[int, Parameter(name=["--count", "-n"], help="How many to print.")]
 MaxArcs: TypeAlias = Annotated[int, Parameter(help="Give up after this many arcs.")]
-Pairs: TypeAlias = Annotated[
-    bool, Parameter(help="Take each arc's input and output as one symbol, as if of an acceptor.")
-]
 
 
 @Parameter(name="*", group=Group("Source options", sort_key=1))
@@ -48,6 +45,24 @@ Pairs: TypeAlias = Annotated[
 class Reading(OperandOptions):
     def load(self, source: str) -> Transducer:
         return load_fst(source, **asdict(self))
+
+
+@Parameter(name="*")
+@dataclass(frozen=True, kw_only=True)
+class Optimising:
+    output: Output = None
+    pairs: bool = False
+    """Take each arc's input and output as one symbol, as if of an acceptor."""
+    max_arcs: MaxArcs = MAX_FOLLOWED_ARCS
+
+    def run(self, method: Callable[..., Transducer], source: str, reading: Reading) -> None:
+        transducer = reading.load(source)
+        try:
+            result = method(transducer, pairs=self.pairs, max_arcs=self.max_arcs)
+        except InputError as error:
+            error.path = source
+            raise
+        _emit(result, self.output)
 
 
 @app.command
@@ -174,41 +189,26 @@ def equivalent(
     Args:
         unweighted: Ignore costs.
     """
-    comparison = compare_fsts(
-        first, second, weighted=not unweighted, max_arcs=max_arcs, **asdict(reading)
-    )
+    options = asdict(reading)
+    comparison = compare_fsts(first, second, unweighted=unweighted, max_arcs=max_arcs, **options)
     print(comparison)
     return 0 if comparison else 1
 
 
 @app.command(alias="determinize")
 def determinise(
-    source: str,
-    /,
-    *,
-    output: Output = None,
-    pairs: Pairs = False,
-    max_arcs: MaxArcs = MAX_FOLLOWED_ARCS,
-    reading: Reading = Reading(),
+    source: str, /, *, options: Optimising = Optimising(), reading: Reading = Reading()
 ) -> None:
     """Make an equivalent transducer with one path for each input, or say why there is none."""
-    with _blaming(source):
-        _emit(reading.load(source).determinise(pairs=pairs, max_arcs=max_arcs), output)
+    options.run(Transducer.determinise, source, reading)
 
 
 @app.command(alias="minimize")
 def minimise(
-    source: str,
-    /,
-    *,
-    output: Output = None,
-    pairs: Pairs = False,
-    max_arcs: MaxArcs = MAX_FOLLOWED_ARCS,
-    reading: Reading = Reading(),
+    source: str, /, *, options: Optimising = Optimising(), reading: Reading = Reading()
 ) -> None:
     """Determinise, and then merge the states that have the same future."""
-    with _blaming(source):
-        _emit(reading.load(source).minimise(pairs=pairs, max_arcs=max_arcs), output)
+    options.run(Transducer.minimise, source, reading)
 
 
 @app.command
@@ -268,12 +268,3 @@ def _print_row(cost: float, *strings: Iterable[str]) -> None:
 def _refuse(error: NoPathError) -> int:
     print(error, file=sys.stderr)
     return 1
-
-
-@contextmanager
-def _blaming(source: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        error.path = error.path or source
-        raise

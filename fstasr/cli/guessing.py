@@ -7,7 +7,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from fstasr.builtin import EN_US
-from fstasr.lexicon.dictionary import Lexicon, Pronunciation, write_lexicon
+from fstasr.lexicon.dictionary import Lexicon, Pronunciation, lexicon_text, write_lexicon
 from fstasr.output import check_writable
 from fstasr.pronunciation.choosing import guess_pronunciations
 from fstasr.textfile import read_text
@@ -52,14 +52,12 @@ def guess(
         jobs=jobs,
         progress=True,
     )
-    entries = {
-        word: [Pronunciation(s.phones, float(f"{s.probability:.3g}") if nbest else 1) for s in each]
-        for word, each in guessed.items()
-    }
-    if output is not None:
-        return write_lexicon(Lexicon(entries), output)
-    for word, each in entries.items():
-        for phones, probability, _ in each:
-            column = f"{probability}\t" if nbest else ""
-            sys.stdout.write(f"{word}\t{column}{' '.join(phones)}\n")
-    return None
+    entries = Lexicon({word: [_shown(s, nbest) for s in each] for word, each in guessed.items()})
+    if output is None:
+        sys.stdout.write(lexicon_text(entries, probabilities=nbest is not None))
+    else:
+        write_lexicon(entries, output)
+
+
+def _shown(guess: Pronunciation, nbest: int | None) -> Pronunciation:
+    return Pronunciation(guess.phones, 1 if nbest is None else float(f"{guess.probability:.3g}"))

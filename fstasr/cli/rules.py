@@ -4,13 +4,15 @@ import logging
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeAlias
 
 from cyclopts import App, Parameter
 
+from fstasr.builtin import EN_US
 from fstasr.errors import InputError, printable, quote, quote_some
-from fstasr.lexicon.dictionary import Pronunciation, write_lexicon
-from fstasr.rules.expansion import Expansion, Scale
+from fstasr.lexicon.dictionary import lexicon_text, write_lexicon
+from fstasr.output import check_writable
+from fstasr.rules.expansion import Expansion, Scale, never_fires
 from fstasr.rules.files import read_rules
 from fstasr.rules.model import Rules
 from fstasr.textfile import decode, numbered_lines
@@ -18,44 +20,48 @@ from fstasr.textfile import decode, numbered_lines
 logger = logging.getLogger(__name__)
 app = App(name="rules", help="Work with phonological rule files.")
 
+File: TypeAlias = Annotated[
+    str, Parameter(help="A rule file, or the name of one that ships, such as casual.")
+]
+Text: TypeAlias = Annotated[
+    str, Parameter(help="The words that the phones say, for rules that are limited to some words.")
+]
+
 
 @app.command
-def apply(file: str, /, *phones: str, words: str = "") -> None:
+def apply(file: File, /, *phones: str, text: Text = "") -> None:
     """Print each output of the rules as PROBABILITY, a tab and PHONES, likeliest first.
 
     Args:
-        file: A rule file, or the name of one that ships, such as casual.
         phones: Phones with spaces between them, and # between words. By default, each line of
             standard input, with a blank line between the outputs of two.
-        words: The words that the phones say, for rules that are limited to some words.
     """
-    rules = _read(file, words)
-    for line, text in _inputs(phones):
+    rules = _read(file, text)
+    for line, spelt in _inputs(phones):
         try:
-            outputs = rules.apply(text, words=words)
+            outputs = rules.apply(spelt, text=text)
         except InputError as error:
             if error.path or not line:
                 raise
             raise InputError(error.cause, error.remedy, path="standard input", line=line) from None
-        _print(outputs)
+        for output in outputs:
+            print(f"{output.probability:.9g}\t{' '.join(output.phones)}")
 
 
 @app.command
-def trace(file: str, /, *phones: str, to: str | None = None, words: str = "") -> int:
+def trace(file: File, /, *phones: str, spoken: str | None = None, text: Text = "") -> int:
     """Show what each rule does to one input, and then the outputs.
 
     Args:
-        file: A rule file, or the name of one that ships, such as casual.
         phones: Phones with spaces between them, and # between words.
-        to: Show only the likeliest derivation of these phones, or exit 1 if they have none.
-        words: The words that the phones say, for rules that are limited to some words.
+        spoken: Show only the likeliest derivation of these phones, or exit 1 if they have none.
     """
     if not phones:
         raise InputError("there is nothing to trace", "give some phones after the rule file")
-    rules, text = _read(file, words), " ".join(phones)
-    if to is not None:
-        return _derive(rules, text, to, words)
-    steps = rules.trace(text, words=words)
+    rules, spelt = _read(file, text), " ".join(phones)
+    if spoken is not None:
+        return _derive(rules, spelt, spoken, text)
+    steps = rules.trace(spelt, text=text)
     for rule in dict.fromkeys(rules.rules):
         own = [step for step in steps if step.rule is rule]
         print(f"{rule.name} ({rule.path.name}:{rule.line}){'' if own else ': no change'}")
@@ -63,17 +69,16 @@ def trace(file: str, /, *phones: str, to: str | None = None, words: str = "") ->
             result = f"-> {' '.join(step.after) or 0}" if step.applied else "is left"
             print(f"  {step.probability:<6.3g} {' '.join(step.before)} {result}")
     print("outputs")
-    for output in rules.apply(text, words=words):
+    for output in rules.apply(spelt, text=text):
         print(f"  {output.probability:<6.3g} {' '.join(output.phones) or 0}")
     return 0
 
 
 @app.command
-def test(file: str, /, *files: str) -> int:
-    """Run the tests in rule files. Exit with 1 if any fails.
+def test(file: File, /, *files: str) -> int:
+    """Run the tests in rule files. Exit 1 if any fails.
 
     Args:
-        file: A rule file, or the name of one that ships, such as casual.
         files: More of them. Each is tested by itself.
     """
     outcomes = [outcome for source in (file, *files) for outcome in read_rules(source).test()]
@@ -88,9 +93,9 @@ def test(file: str, /, *files: str) -> int:
 
 @app.command
 def expand(
-    file: str,
+    file: File,
     /,
-    lexicon: str = "en-us",
+    lexicon: str = EN_US,
     *,
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
     min_probability: float = 0.0,
@@ -100,36 +105,33 @@ def expand(
     """Write a lexicon with the variants that the rules make of each word spoken alone.
 
     Args:
-        file: A rule file, or the name of one that ships, such as casual.
-        lexicon: A pronunciation dictionary, en-us, or cmudict, which has stress.
+        lexicon: A pronouncing dictionary, such as en-us, or cmudict, which has stress.
         output: The file to write, in place of standard output.
         min_probability: Drop the variants that are less likely. A word keeps its likeliest.
         max_variants: Keep at most so many variants of a word.
         scale: Whether the sum or the highest of each word's probabilities is made 1.
     """
+    check_writable(output)
     expansion = read_rules(file).expand(
         lexicon, min_probability=min_probability, max_variants=max_variants, scale=scale
     )
     if output:
         write_lexicon(expansion.lexicon, output)
     else:
-        for word, variants in expansion.lexicon.items():
-            sys.stdout.writelines(
-                f"{word}\t{p!r}\t{' '.join(phones)}\n" for phones, p, _ in variants
-            )
+        sys.stdout.write(lexicon_text(expansion.lexicon, probabilities=True))
     _report(expansion)
 
 
-def _read(file: str, words: str) -> Rules:
+def _read(file: str, text: str) -> Rules:
     rules = read_rules(file)
     limited = [r.name for r in rules.rules if r.word_list and not r.word_list.excluded]
-    if limited and not words:
-        logger.info(f"give --words to try the rules for some words only: {quote_some(limited)}")
+    if limited and not text:
+        logger.info(f"give --text to try the rules for some words only: {quote_some(limited)}")
     return rules
 
 
-def _derive(rules: Rules, phones: str, spoken: str, words: str) -> int:
-    changes = rules.derive(phones, spoken, words=words)
+def _derive(rules: Rules, phones: str, spoken: str, text: str) -> int:
+    changes = rules.derive(phones, spoken, text=text)
     if changes is None:
         print(f"the rules do not turn {quote(phones)} into {quote(spoken)}")
         return 1
@@ -155,11 +157,6 @@ def _inputs(phones: Sequence[str]) -> Iterator[tuple[int, str]]:
         yield line
 
 
-def _print(outputs: Sequence[Pronunciation]) -> None:
-    for output in outputs:
-        print(f"{output.probability:.9g}\t{' '.join(output.phones)}")
-
-
 def _report(expansion: Expansion) -> None:
     lexicon, firings, unused = expansion
     variants = sum(map(len, lexicon.values()))
@@ -169,4 +166,4 @@ def _report(expansion: Expansion) -> None:
         note = "" if count or rule in unused else "  (it fires only where words meet)"
         logger.info(f"  {rule.name:<{width}}  {count:>7,}{note}")
     for rule in unused:
-        logger.warning(f"{rule.path}:{rule.line}: the rule {quote(rule.name)} never fires")
+        logger.warning(never_fires(rule))

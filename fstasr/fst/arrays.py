@@ -8,6 +8,8 @@ from numpy.typing import ArrayLike
 from fstasr.types import Bools, Floats, Ints, Records
 
 EPSILON = 0
+MAX_COST = 1e30
+"""In a user's file. A higher one is taken as infinite, so that sums fit in float32."""
 ARC = np.dtype([("ilabel", "<u4"), ("olabel", "<u4"), ("cost", "<f4"), ("target", "<u4")])
 """The layout of OpenFst's standard arc."""
 

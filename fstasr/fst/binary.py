@@ -6,7 +6,10 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from fstasr.errors import InputError, quote, quote_some, suggestion
+from fstasr.fst.arrays import MAX_COST, ArrayFst
 from fstasr.fst.escaping import escape
 from fstasr.fst.naming import Table, name_labels
 from fstasr.fst.openfst import MAGIC, parse_checked, reporting_damage
@@ -29,7 +32,8 @@ def parse_binary(
 ) -> Transducer:
     """A checked FST. The tables given take the place of its own."""
     parsed = parse_checked(data)
-    return name_labels(parsed.fst, inputs or parsed.input_symbols, outputs or parsed.output_symbols)
+    fst = _with_bounded_costs(parsed.fst)
+    return name_labels(fst, inputs or parsed.input_symbols, outputs or parsed.output_symbols)
 
 
 def with_tables(transducer: Transducer) -> "pynini.Fst":
@@ -73,6 +77,14 @@ def archive_member(data: bytes, name: str | None) -> bytes:
         remedy = suggestion(name, names, f"choose from {quote_some(names, 10)}")
         raise InputError(f"the archive has no member {quote(name)}", remedy)
     return data[members[name]]
+
+
+def _with_bounded_costs(fst: ArrayFst) -> ArrayFst:
+    both = fst.arcs["cost"], fst.final_costs
+    if (least := min(costs.min(initial=0) for costs in both)) < -MAX_COST:
+        raise InputError(f"it has a cost of {least:g}", "copy or build it again")
+    costs, final_costs = (np.where(costs > MAX_COST, np.float32(np.inf), costs) for costs in both)
+    return fst.with_arcs(cost=costs)._replace(final_costs=final_costs)
 
 
 def _table_places(data: bytes) -> list[int]:

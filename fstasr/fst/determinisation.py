@@ -27,9 +27,8 @@ def determinise(transducer: Transducer, *, pairs: bool, max_arcs: int) -> Transd
     fst, inputs, outputs = algebra.trim(transducer.fst), transducer.inputs, transducer.outputs
     if pairs or transducer.is_acceptor():
         encoded, table = algebra.encode_pairs(fst)
-        names = [
-            inputs[i] if inputs[i] == outputs[o] else f"{inputs[i]}:{outputs[o]}" for i, o in table
-        ]
+        symbols = [(inputs[ilabel], outputs[olabel]) for ilabel, olabel in table]
+        names = [read if read == written else f"{read}:{written}" for read, written in symbols]
         fst = _determinise(Transducer(encoded.sorted(), names, names), max_arcs)
         ilabels, olabels = table[fst.arcs["ilabel"]].T
         return Transducer(fst.with_arcs(ilabel=ilabels, olabel=olabels), inputs, outputs)
@@ -63,10 +62,8 @@ def _assemble(subsets: Subsets) -> ArrayFst:
         return len(final_costs) - 1
 
     def connect(source: int, ilabel: int, olabels: Labels, cost: float, target: int) -> None:
-        for left, olabel in zip(
-            range(len(olabels) or 1, 0, -1), olabels or (EPSILON,), strict=True
-        ):
-            onward = new_state(math.inf) if left > 1 else target
+        for written, olabel in enumerate(olabels or (EPSILON,), 1):
+            onward = new_state(math.inf) if written < len(olabels) else target
             sources.append(source)
             arcs.append((ilabel, olabel, cost, onward))
             source, ilabel, cost = onward, EPSILON, 0.0
@@ -115,9 +112,8 @@ def _check_loops(transducer: Transducer, subsets: Subsets, number: int) -> None:
             lap = ilabels[place:]
             while place >= len(lap) and ilabels[place - len(lap) : place] == lap:
                 place -= len(lap)
-            raise _endless(
-                drifting, *([transducer.inputs[k] for k in s] for s in (ilabels[:place], lap))
-            )
+            prefix, loop = ([transducer.inputs[k] for k in s] for s in (ilabels[:place], lap))
+            raise _endless(drifting, prefix, loop)
 
 
 def _drift(subsets: Subsets, subset: Subset, lap: Labels) -> str | None:

@@ -68,12 +68,14 @@ _Verdict: TypeAlias = _Witness | bool
 _Method: TypeAlias = Callable[[ArrayFst, ArrayFst, Budget], _Verdict]
 
 
-def compare(first: Transducer, second: Transducer, *, weighted: bool, max_arcs: int) -> Comparison:
+def compare(
+    first: Transducer, second: Transducer, *, unweighted: bool, max_arcs: int
+) -> Comparison:
     inputs = tuple(dict.fromkeys([*first.inputs, *second.inputs]))
     outputs = tuple(dict.fromkeys([*first.outputs, *second.outputs]))
 
     def aligned(operand: Transducer) -> ArrayFst:
-        fst = operand.fst if weighted else algebra.unweighted(operand.fst)
+        fst = algebra.unweighted(operand.fst) if unweighted else operand.fst
         ilabels = algebra.label_map(operand.inputs, inputs)[fst.arcs["ilabel"]]
         olabels = algebra.label_map(operand.outputs, outputs)[fst.arcs["olabel"]]
         return algebra.trim(fst.with_arcs(ilabel=ilabels, olabel=olabels))

@@ -4,16 +4,17 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import get_args
 
-from fstasr.errors import InputError, quote, quote_some
+from fstasr.errors import BudgetError, InputError, quote, quote_some
 from fstasr.fst import binary, text
 from fstasr.fst.escaping import escape
-from fstasr.fst.openfst import MAGIC, MAX_BYTES
+from fstasr.fst.openfst import MAGIC, read_fst_bytes
 from fstasr.fst.symbols import read_symbols
 from fstasr.fst.transducer import FileFormat, Transducer
 from fstasr.output import atomic_write
-from fstasr.textfile import decode, read_bytes
+from fstasr.textfile import decode, is_file
 from fstasr.types import StrPath
 
+MAX_TEXT_BYTES = 1 << 28
 _FORMATS: dict[str, FileFormat] = {
     ".txt": "text",
     ".att": "text",
@@ -26,19 +27,17 @@ _FORMATS: dict[str, FileFormat] = {
 def read_fst(
     path: StrPath,
     *,
-    member: str | None = None,
     input_symbols: StrPath | None = None,
     output_symbols: StrPath | None = None,
     acceptor: bool = False,
 ) -> Transducer:
     """An OpenFst file: text, binary or FAR, as its content shows.
 
-    `member` names one FST of an archive, as does a path of the form `FILE.far:MEMBER`. The symbol
-    tables take the place of any in the file. `acceptor` says that text has one label to an arc.
+    `FILE.far:MEMBER` names one FST of an archive. The symbol tables take the place of any in the
+    file. `acceptor` says that text has one label to an arc.
     """
-    if member is None:
-        path, member = split_member(path)
-    data = read_bytes(path, max_bytes=MAX_BYTES)
+    path, member = split_member(path)
+    data = read_fst_bytes(path)
     inputs, outputs = (read_symbols(p) if p else None for p in (input_symbols, output_symbols))
     try:
         if data.startswith(binary.ARCHIVE_MAGICS):
@@ -47,6 +46,9 @@ def read_fst(
             raise InputError("this is not a FAR archive", f"leave out the member {quote(member)}")
         if data.startswith(MAGIC):
             return binary.parse_binary(data, inputs, outputs)
+        if len(data) > MAX_TEXT_BYTES:
+            cause = f"it holds more than {MAX_TEXT_BYTES:,} bytes, the limit for text"
+            raise BudgetError(cause, "make it a binary, with fstcompile")
         return text.parse_text(decode(data, path), path, inputs, outputs, acceptor=acceptor)
     except InputError as error:
         error.path = error.path or str(path)
@@ -56,7 +58,7 @@ def read_fst(
 def split_member(source: StrPath) -> tuple[StrPath, str | None]:
     """The file and member in `FILE.far:MEMBER`, unless a file has that whole name."""
     stem, mark, member = str(source).partition(".far:")
-    return (f"{stem}.far", member) if mark and not Path(source).exists() else (source, None)
+    return (f"{stem}.far", member) if mark and not is_file(source) else (source, None)
 
 
 def write_fst(

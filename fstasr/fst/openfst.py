@@ -7,18 +7,21 @@ import io
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from fstasr.errors import InputError, quote
+from fstasr.errors import BudgetError, InputError, quote
 from fstasr.fst.arrays import ARC, EPSILON, ArrayFst
 from fstasr.jit import kernel
-from fstasr.textfile import clean, read_bytes
+from fstasr.textfile import clean, is_file, read_bytes
 from fstasr.types import Ints, Records, StrPath
 
 MAGIC = struct.pack("<i", 2125659606)
 MAX_BYTES = 16 << 30
+MAX_STREAMED_BYTES = 1 << 30
+"""From a pipe or by unzipping, where a small file may hide any size."""
 _SYMBOLS_MAGIC = 2125658996
 _HAS_INPUT_SYMBOLS, _HAS_OUTPUT_SYMBOLS, _IS_ALIGNED = 1, 2, 4
 _ALIGNMENT = 16
@@ -36,7 +39,7 @@ class OpenFstFile(NamedTuple):
 
 def read_openfst(path: StrPath) -> OpenFstFile:
     """Read a `vector` or `const` FST. Log weights are taken as tropical ones."""
-    data = read_bytes(path, max_bytes=MAX_BYTES)
+    data = read_fst_bytes(path)
     if not data.startswith(MAGIC):
         cause = "this is neither an fstasr graph nor an OpenFst binary"
         raise InputError(cause, "make one with fstasr compile or fstcompile", path=path)
@@ -44,6 +47,14 @@ def read_openfst(path: StrPath) -> OpenFstFile:
         return parse_checked(data)
     except InputError as error:
         raise InputError(error.cause, error.remedy, path=path) from None
+
+
+def read_fst_bytes(path: StrPath) -> bytes:
+    size = Path(path).stat().st_size if is_file(path) else 0
+    if size > MAX_BYTES:
+        cause = f"it holds more than {MAX_BYTES:,} bytes, the limit for this kind of file"
+        raise BudgetError(cause, "check that it is the right file", path=path)
+    return read_bytes(path, max_bytes=max(size, MAX_STREAMED_BYTES))
 
 
 def parse_checked(data: bytes) -> OpenFstFile:
@@ -151,7 +162,7 @@ def _symbols(stream: io.BytesIO) -> dict[int, str]:
 
 def _string(stream: io.BytesIO) -> str:
     (size,) = _unpack(stream, "<I")
-    return stream.read(size).decode(errors="replace")
+    return stream.read(size).decode(errors="backslashreplace")  # so symbols stay distinct
 
 
 def _unpack(stream: io.BytesIO, layout: str) -> tuple[Any, ...]:

@@ -27,4 +27,6 @@ def read_symbols(path: StrPath) -> dict[int, str]:
             continue
         problems.append(InputError(cause, remedy, path=path, line=number))
     raise_all(problems)
+    if not symbols:
+        raise InputError("the symbol table is empty", "write lines of SYMBOL NUMBER", path=path)
     return symbols

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from fstasr.errors import InputError, quote, raise_all, suggestion
-from fstasr.fst.arrays import EPSILON, ArrayFst, make_arcs
+from fstasr.fst.arrays import EPSILON, MAX_COST, ArrayFst, make_arcs
 from fstasr.fst.escaping import EPSILON_NAMES, escape, reference
 from fstasr.fst.naming import Table, name_labels
 from fstasr.fst.transducer import Tape, Transducer
@@ -16,10 +16,10 @@ from fstasr.types import Floats, StrPath
 
 logger = logging.getLogger(__name__)
 
+_BLANKS = re.compile(r"[ \t]+")
 _NUMBER = re.compile(r"0|[1-9][0-9]{0,9}")
 _STATE = re.compile(r"[0-9]{1,10}")
-_COST = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?", re.I)
-_LARGEST_COST = float(np.finfo(np.float32).max)
+_COST = re.compile(r"[-+]?(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:e[-+]?[0-9]+)?|inf(?:inity)?", re.I)
 _MAX_IDLE_STATES = 100_000
 _BLOCK_STATES = 10_000
 
@@ -38,7 +38,7 @@ def parse_text(
     text: str, path: StrPath, inputs: Table | None, outputs: Table | None, *, acceptor: bool
 ) -> Transducer:
     """`acceptor` says that each arc has one label. That is also assumed where it is evident."""
-    rows = [(number, line.split()) for number, line in numbered_lines(text)]
+    rows = [(number, _fields(line)) for number, line in numbered_lines(text)]
     if not rows:
         raise InputError("the file is empty", "write lines of SOURCE TARGET IN OUT", path=path)
     widths = {len(fields) for _, fields in rows}
@@ -108,6 +108,11 @@ def format_text(transducer: Transducer) -> Iterator[str]:
         yield "".join(lines)
 
 
+def _fields(line: str) -> list[str]:
+    """As OpenFst prints them, with tabs, a symbol may hold a no-break space or the like."""
+    return _BLANKS.split(line) if "\t" in line else line.split()
+
+
 def _cost_fields(costs: Floats, zero: str) -> list[str]:
     """Each cost after a tab, in the fewest digits that give it back."""
     distinct, places = np.unique(costs, return_inverse=True)
@@ -136,9 +141,9 @@ def _cost(fields: Sequence[str]) -> float:
     """The cost in the one field, or 0 if there is none."""
     if not fields:
         return 0.0
-    if not _COST.fullmatch(fields[0]) or (cost := float(fields[0])) < -_LARGEST_COST:
+    if not _COST.fullmatch(fields[0]) or (cost := float(fields[0])) < -MAX_COST:
         raise InputError(f"{quote(fields[0])} is not a cost", "write a number, such as 0.5")
-    return cost if cost <= _LARGEST_COST else np.inf
+    return cost if cost <= MAX_COST else np.inf
 
 
 def _labels(

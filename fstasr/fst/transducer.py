@@ -118,12 +118,12 @@ class Transducer(Drawable):
         return [self.named(*path) for path in random_paths(self.fst, n, seed=seed)]
 
     def equivalent(
-        self, other: "Transducer", *, weighted: bool = True, max_arcs: int = MAX_FOLLOWED_ARCS
+        self, other: "Transducer", *, unweighted: bool = False, max_arcs: int = MAX_FOLLOWED_ARCS
     ) -> "Comparison":
         """Whether both relate the same strings. Raises `BudgetError` if that is not decided."""
         from fstasr.fst.equivalence import compare
 
-        return compare(self, other, weighted=weighted, max_arcs=max_arcs)
+        return compare(self, other, unweighted=unweighted, max_arcs=max_arcs)
 
     def determinise(
         self, *, pairs: bool = False, max_arcs: int = MAX_FOLLOWED_ARCS
@@ -186,9 +186,8 @@ class Transducer(Drawable):
 
     def is_acceptor(self) -> bool:
         arcs = self.fst.arcs
-        return bool(
-            (algebra.label_map(self.outputs, self.inputs)[arcs["olabel"]] == arcs["ilabel"]).all()
-        )
+        written = algebra.label_map(self.outputs, self.inputs)[arcs["olabel"]]
+        return bool((written == arcs["ilabel"]).all())
 
     def named(self, ilabels: Sequence[int], olabels: Sequence[int], cost: float) -> FstPath:
         """A path of labels, in symbols."""

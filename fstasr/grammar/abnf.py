@@ -52,13 +52,13 @@ PUBLIC: "public"
 PRIVATE: "private"
 NAME: /[\w-]+/
 STRING: /"[^"]*"|'[^']*'/
-WORD: /[^\s;=|*+?<>()\[\]{}\/"$!~]+/
+WORD: /[^\s;=|*+?<>()\[\]{}\/"“”„$!~]+/
 QUOTED: /"[^"]*"/
 RULE: /\$[^\s;=|*+?<>()\[\]{}\/"$!~]+/
 LINK: /\$<[^<>\n]+>/
 MEDIA: /~<[^<>\n]+>/
 ANGLED: /<[^<>]*>/
-TAG: /\{!\{.*?\}!\}|\{[^}]*\}/s
+TAG: /\{!\{.*?\}!\}|\{(?!!\{)[^}]*\}/s
 WEIGHT: /\/[^\/*;|\n]+\//
 _LANGUAGE: /![A-Za-z][A-Za-z0-9-]*/
 %ignore /\s+|\/\/[^\n]*|\/\*.*?\*\//s
@@ -78,7 +78,7 @@ _DECLARATIONS = {  # each with the terminals that follow it, and an example
 _REPEATABLE = ("lexicon", "meta", "http-equiv")
 _STRAY_CHARACTERS = {
     '"': 'close the quotation with "',
-    "{": "close the tag with }",
+    "{": "close the tag with }, or with }!} if it opens with {!{",
     "}": "a tag that holds } is written {!{ ... }!}",
     "<": "write a repeat as <2-5>, and a rule as $name",
     "/": "a comment is /* ... */, a weight is /2.5/, and a word with a slash needs quotes",
@@ -132,9 +132,8 @@ def _declare(file: srgs.SrgsFile, declared: dict[str, Token], keyword: Token, *r
     shape, example = _DECLARATIONS[keyword]
     first = declared.setdefault(keyword, keyword)
     if first is not keyword and keyword not in _REPEATABLE:
-        file.report(
-            span(keyword), f"{keyword} is already declared on line {first.line}", "keep one"
-        )
+        cause = f"{keyword} is already declared on line {first.line}"
+        file.report(span(keyword), cause, "keep one")
     elif not re.fullmatch(shape, " ".join(part.type for part in rest)):
         file.report(span(keyword), "this declaration is malformed", f"write {keyword} {example};")
     elif keyword == "mode" and rest[0] not in ("voice", "dtmf"):

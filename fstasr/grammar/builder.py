@@ -101,9 +101,8 @@ class Builder:
             before = self._state()
             after = self._state() if node.least else before
             self._arc(source, before, cost)
-            self._tasks.append(
-                (node.item, before, after, 0 if node.least else node.go_cost, states)
-            )
+            entry_cost = 0 if node.least else node.go_cost
+            self._tasks.append((node.item, before, after, entry_cost, states))
             self._arc(after, before, node.go_cost)
             self._arc(after, target, node.stop_cost)
 

@@ -25,18 +25,18 @@ PairWeights: TypeAlias = Literal["none", "uniform", "stationary"]
 
 
 def read_grammar(
-    path: StrPath,
+    source: StrPath,
     *,
     rule: str | None = None,
     recursion_depth: int = DEFAULT_DEPTH,
     pair_weights: PairWeights = "stationary",
     transducers: Mapping[str, Transducer] | None = None,
-    slots: Iterable[str] = (),
+    slots: str | Iterable[str] = (),
 ) -> Grammar:
     """Compile a grammar file of any format, or a grammar that ships with fstasr, by its name.
 
     Args:
-        path: JSGF, SRGS as XML or ABNF, Sphinx FSG, word pairs, a phrase list, or OpenFst.
+        source: JSGF, SRGS as XML or ABNF, Sphinx FSG, word pairs, a phrase list, or OpenFst.
         rule: The one rule to recognise, public or not, in place of the root or the public rules.
         recursion_depth: How deep to expand a rule that recurs with words on both sides.
         pair_weights: For word pairs: `none` makes every pair free. The others give each of a
@@ -48,11 +48,11 @@ def read_grammar(
         cause = f"the recursion depth is {recursion_depth}"
         raise InputError(cause, f"give one from 0 to {MAX_DEPTH}")
     if pair_weights not in get_args(PairWeights):
-        raise InputError(
-            f"the pair weights are {pair_weights!r}", "give none, uniform or stationary"
-        )
-    outside = Transducers(transducers or {}, set(map(slot_word, slots)))
-    document = _read(_locate(path), pair_weights, outside)
+        cause = f"the pair weights are {pair_weights!r}"
+        raise InputError(cause, "give none, uniform or stationary")
+    names = [slots] if isinstance(slots, str) else slots
+    outside = Transducers(transducers or {}, set(map(slot_word, names)))
+    document = _read(_locate(source), pair_weights, outside)
     if pair_weights != "stationary" and document.bigram is None:
         cause = f"pair weights are given, but its format is {document.format}"
         remedy = "leave them out, or if it holds word pairs, end its name in .pairs"

@@ -7,6 +7,8 @@ from fstasr.errors import InputError
 from fstasr.textfile import decode
 
 OPENFST_SUFFIXES = (".fst", ".far", ".att")
+LEXICON_SUFFIXES = (".dict", ".dic", ".lex", ".lexicon")
+ARPA_SIGN = re.compile(r"^[ \t]*\\data\\[ \t]*$", re.MULTILINE)
 
 _HEADERS = {
     "JSGF": r"\A\s*(?i:#JSGF)",
@@ -23,9 +25,10 @@ _SUFFIXES = {
     ".pairs": "word pairs",
     ".phrases": "phrase list",
 }
+GRAMMAR_SUFFIXES = (".gram", *_SUFFIXES)
 _OTHER_SOURCES = {
     ".rules": ("a rule file", "--rules"),
-    **dict.fromkeys([".dict", ".dic", ".lex", ".lexicon"], ("a lexicon", "--lexicon")),
+    **dict.fromkeys(LEXICON_SUFFIXES, ("a lexicon", "--lexicon")),
 }
 _SIGNS = {  # so a file with a faulty header gets its own parser's error
     "JSGF": r"<[^<>\s]+>\s*=",
@@ -34,7 +37,7 @@ _SIGNS = {  # so a file with a faulty header gets its own parser's error
     "Sphinx FSG": r"^[ \t]*(FSG_END|NUM_STATES|TRANSITION[ \t]+\d)",
     "word pairs": r"^[ \t]*(>|((<s>|SENTENCE-END)[ \t]+\S+|\S+[ \t]+(</s>|SENTENCE-END))[ \t]*$)",
 }
-_FAULTY_HEADER = r"\A\s*(#[^\s;]+[^\n;]*;|#?[ \t]*(?i:JSGF|ABNF)\b[^\n;]*;|grammar[ \t]+\S+;)"
+_FAULTY_HEADER = r"\A\s*+(#[^\s;][^\n;]*;|#?[ \t]*(?i:JSGF|ABNF)\b[^\n;]*;|grammar[ \t]+\S+;)"
 
 
 def detect(path: Path, data: bytes) -> str:
@@ -43,7 +46,7 @@ def detect(path: Path, data: bytes) -> str:
     suffix = suffix_of(path)
     if name := _first(_HEADERS, text) or _SUFFIXES.get(suffix):
         return name
-    if re.search(r"^\\data\\[ \t]*$", text, re.MULTILINE):
+    if ARPA_SIGN.search(text):
         raise InputError("this is an n-gram language model", "pass it with --lm", path=path)
     if suffix in _OTHER_SOURCES:  # which would pass for a phrase list
         kind, option = _OTHER_SOURCES[suffix]

@@ -2,7 +2,7 @@
 
 import math
 
-from fstasr.errors import InputError, quote, raise_all, suggestion
+from fstasr.errors import MAX_PROBLEMS_SHOWN, InputError, quote, raise_all, suggestion
 from fstasr.grammar.expressions import Document, Source, number
 from fstasr.grammar.machines import Acceptor
 from fstasr.textfile import numbered_lines
@@ -32,6 +32,8 @@ def read_fsg(source: Source) -> Document:
                 settings[keyword] = _state(" ".join(fields), limit)
         except InputError as error:
             problems.append(InputError(error.cause, error.remedy, path=source.path, line=line))
+            if len(problems) == MAX_PROBLEMS_SHOWN:
+                raise_all(problems)
     for keyword in _SETTINGS:
         if keyword not in settings:
             remedy = "give it before the transitions"

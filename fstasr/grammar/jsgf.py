@@ -51,7 +51,7 @@ alternative: [WEIGHT] item+
 HEADER: /#JSGF[^;\n]*;/i
 _GRAMMAR: /grammar\b/
 PUBLIC: "public"
-WORD: /[^\s;=|*+<>()\[\]{}\/"]+/
+WORD: /[^\s;=|*+<>()\[\]{}\/"“”„]+/
 QUOTED: /"[^"\\\n]*(\\.[^"\\\n]*)*"/
 RULE: /<[^<>\s]+>/
 TAG: /\{[^}\\]*(\\.[^}\\]*)*\}/s

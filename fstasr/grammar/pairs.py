@@ -56,8 +56,7 @@ def read_pairs(source: Source, weights: str) -> Document:
 
 def _pairs(source: Source) -> Iterator[tuple[int, str, str]]:
     """Each pair with its line, from lines of two words or from blocks that start with `>word`."""
-    text = _BLOCK_COMMENT.sub(lambda comment: "\n" * comment[0].count("\n"), source.text)
-    lines = [(number, line) for number, line in numbered_lines(text) if not COMMENT.match(line)]
+    lines = [each for each in numbered_lines(_uncommented(source)) if not COMMENT.match(each[1])]
     in_blocks = any(line.startswith(">") for _, line in lines)
     problems, first = [], None
     for number, line in lines:
@@ -72,6 +71,18 @@ def _pairs(source: Source) -> Iterator[tuple[int, str, str]]:
         for word in words:
             yield number, first, word
     raise_all(problems)
+
+
+def _uncommented(source: Source) -> str:
+    """The text with blank lines in place of each /* comment */."""
+
+    def blank(comment: re.Match[str]) -> str:
+        if not comment[1]:
+            line = source.text.count("\n", 0, comment.start()) + 1
+            raise InputError("this comment is not closed", "add */", path=source.path, line=line)
+        return "\n" * comment[0].count("\n")
+
+    return _BLOCK_COMMENT.sub(blank, source.text)
 
 
 def _perplexity(fst: ArrayFst, weights: str, marks_ends: bool) -> float | None:

@@ -91,10 +91,10 @@ class _Reader:
 
 
 def _stop(words: Sequence[str], matched: int, could_end: bool) -> str:
+    if not words:
+        return "it has no words"
     if matched == len(words):
-        return (
-            f"more must follow word {matched}, {quote(words[-1])}" if words else "it has no words"
-        )
+        return f"more must follow word {matched}, {quote(words[-1])}"
     place = f"follow {quote(words[matched - 1])}" if matched else "start a sentence"
     aside = ", where the sentence could end" if could_end and matched else ""
     return f"word {matched + 1}, {quote(words[matched])}, cannot {place}{aside}"

@@ -91,9 +91,8 @@ def _pruned(node: Expression, live: set[Expression]) -> Expression:
             return Series(tuple(flat))
         case Choice(items, costs):
             kept = [i for i, item in enumerate(items) if item in live and costs[i] < math.inf]
-            return Choice(
-                tuple(_pruned(items[i], live) for i in kept), tuple(costs[i] for i in kept)
-            )
+            parts = tuple(_pruned(items[i], live) for i in kept)
+            return Choice(parts, tuple(costs[i] for i in kept))
         case Repeat(item):
             if item in live:
                 return replace(node, item=_pruned(item, live))

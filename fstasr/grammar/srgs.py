@@ -52,7 +52,7 @@ class SrgsFile:
         self.problems.append(self.source.error(span, cause, remedy))
 
     def finish(self) -> None:
-        """Settle what depends on the mode, and give the special rules their meanings."""
+        """Check and spell the keys of DTMF mode, and warn of each GARBAGE."""
         for rule in self.rules.values():
             for node in walk(rule.body):
                 if isinstance(node, Word) and self.mode == "dtmf":

@@ -1,5 +1,6 @@
 """What the parsers of JSGF and SRGS share: declared encodings, weights and syntax errors."""
 
+import logging
 import re
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,8 +12,11 @@ from fstasr.errors import MAX_PROBLEMS_SHOWN, InputError, quote, raise_all
 from fstasr.grammar.expressions import Expression, Source, Span, Word, number, series
 from fstasr.textfile import decode
 
+logger = logging.getLogger(__name__)
+
 _JAVA_ENCODINGS = {"JIS": "iso2022_jp", "MS874": "cp874", "WINDOWS-31J": "cp932"}
 _CLOSERS = {"(": ")", "[": "]"}
+_CURLY_QUOTES = dict.fromkeys("“”„", 'write a straight quotation mark, "')
 _COMMENT = r"//[^\n]*|/\*.*?(?:\*/|\Z)"
 
 
@@ -62,6 +66,9 @@ def read_source(path: Path, data: bytes, header: re.Pattern[bytes]) -> Source:
                 remedy = "save the file as UTF-8, and name that in the header"
                 line = match[0].count(b"\n") + 1
                 raise InputError(cause, remedy, path=path, line=line) from None
+    if _was_saved_as_utf8(data, encoding):
+        logger.warning(f"{path}: its header says {encoding}, but it is UTF-8, and is read as that")
+        encoding = "utf-8"
     return Source(path, decode(data, path, encoding=encoding))
 
 
@@ -104,6 +111,14 @@ def weights(tokens: tuple[Token | None, ...]) -> list[float]:
     return values
 
 
+def _was_saved_as_utf8(data: bytes, declared: str) -> bool:
+    """Text with one byte to a letter is hardly ever valid UTF-8 as well, unless it is ASCII."""
+    try:
+        return len(data.decode()) < len(data) == len(data.decode(declared, "replace"))
+    except UnicodeError:
+        return False
+
+
 def _from_next_rule(text: str, line: int, dialect: Dialect) -> str:
     """The text with blank lines up to the first rule that starts after `line`. Empty if none."""
     lines = text.split("\n", line)
@@ -120,7 +135,8 @@ def _explain(
 ) -> tuple[Span, str, str]:
     """Where a syntax error is, its cause and its likeliest remedy."""
     if isinstance(error, UnexpectedCharacters):
-        remedy = dialect.strays.get(error.char, "remove it, or put the word in quotes")
+        strays = {**_CURLY_QUOTES, **dialect.strays}
+        remedy = strays.get(error.char, "remove it, or put the word in quotes")
         return Span(error.line, error.column, 1), f"unexpected {quote(error.char)}", remedy
     token, stack = error.token, error.state.value_stack
     at_end = token.type == "$END"

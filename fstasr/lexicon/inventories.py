@@ -1,12 +1,13 @@
 """Getting an inventory: a built-in one, a user's table, or one that lets every symbol through."""
 
-import csv
 from collections.abc import Iterable, Sequence
+from itertools import dropwhile
 
 from fstasr.errors import InputError, quote, raise_all
 from fstasr.lexicon.arpabet import Arpabet
 from fstasr.lexicon.features import Features, Inventory, full_name
 from fstasr.lexicon.ipa import Ipa
+from fstasr.lexicon.spreadsheets import DELIMITERS, Row, rows_of
 from fstasr.textfile import read_text
 from fstasr.types import StrPath
 
@@ -79,29 +80,26 @@ def read_inventory(path: StrPath) -> Inventory:
         elif phone in table:
             cause, remedy = f"{quote(phone)} is listed twice", "remove one of its lines"
         else:
-            table[phone] = {
-                n: meanings[c] for n, c in zip(names, cells, strict=True) if c in meanings
-            }
+            values = zip(names, cells, strict=True)
+            table[phone] = {name: meanings[cell] for name, cell in values if cell in meanings}
             continue
         problems.append(InputError(cause, remedy, path=path, line=line))
     raise_all(problems)
     return Inventory(str(path), table)
 
 
-def _rows(path: StrPath) -> list[tuple[int, list[str]]]:
-    """The number and cells of each line that is neither blank nor a comment."""
+def _rows(path: StrPath) -> list[Row]:
+    """The header and the rows below it, without comments or a title."""
     text = read_text(path, max_bytes=MAX_FILE_BYTES)
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), 1)
-        if line.replace(",", " ").replace(";", " ").strip() and not line.startswith(("; ", ";;"))
-    ]
-    delimiter = next((d for d in "\t,;" if lines and d in lines[0][1].rstrip()), None)
-    if delimiter is None:
-        return [(number, line.split()) for number, line in lines]
-    try:
-        rows = [(number, next(csv.reader([line], delimiter=delimiter))) for number, line in lines]
-    except csv.Error as error:
-        raise InputError(f"this is not a table: {error}", "check the path", path=path) from None
-    width = max(k for _, cells in rows for k, cell in enumerate(["+", *cells]) if cell.strip())
-    return [(number, [cell.strip() for cell in cells[: max(width, 1)]]) for number, cells in rows]
+    lines = ["" if line.startswith(("; ", ";;")) else line for line in text.split("\n")]
+    filled = [line.rstrip() for line in lines if line.strip()]
+    usual = (d for d in DELIMITERS if 2 * sum(d in line for line in filled) > len(filled))
+    if (delimiter := next(usual, None)) is None:
+        return [(number, line.split()) for number, line in enumerate(lines, 1) if line.strip()]
+    rows = list(rows_of(lines, delimiter))
+    titled = any(len(cells) > 2 for _, cells in rows)  # or a lone cell may name the one feature
+    rows = list(dropwhile(lambda row: titled and len(row[1]) == 1, rows))
+    for number, cells in rows[1:]:  # empty cells at the end count, up to the header's width
+        written = min(lines[number - 1].count(delimiter) + 1, len(rows[0][1]))
+        cells += [""] * (written - len(cells))
+    return rows

@@ -162,9 +162,8 @@ class Ipa(Inventory):
             marks = sorted(kept + added, key=lambda m: (not unicodedata.combining(m), m == "ː"))
             for letter in (parts.letter, *_CHART):
                 phone = parts.lead + tie.join(letter) + "".join(marks) + parts.tail
-                yield unicodedata.normalize(
-                    "NFC", phone.replace("ː", ":") if ":" in bare else phone
-                )
+                spelt = phone.replace("ː", ":") if ":" in bare else phone
+                yield unicodedata.normalize("NFC", spelt)
 
 
 def _contradicts(features: Features, values: Features) -> bool:

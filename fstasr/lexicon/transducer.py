@@ -62,13 +62,12 @@ def lexicon_fst(
     arcs["olabel"][first] = [entry.output for entry in entries]
     arcs["cost"][first] = [entry.cost for entry in entries]
     inner = np.setdiff1d(np.arange(len(arcs)), last, assume_unique=True)
-    between_words = 1 + max(map(max, (joints or {}).values()), default=0)
+    joints = joints or {}
+    between_words = 1 + max(map(max, joints.values()), default=0)
     arcs["target"][inner] = between_words + np.arange(len(inner))
     sources = np.roll(arcs["target"], 1)
     for index, entry in enumerate(entries) if joints else ():
-        sources[first[index]], arcs["target"][last[index]] = (joints or {}).get(
-            entry.output, (0, 0)
-        )
+        sources[first[index]], arcs["target"][last[index]] = joints.get(entry.output, (0, 0))
     if epsilon_mark is not None:
         states = np.arange(between_words)
         arcs = np.concatenate([arcs, make_arcs(len(plain_labels) - 1, epsilon_mark, 0.0, states)])

@@ -68,9 +68,8 @@ def likeliest_forms(
     stages = [string([labels[symbol] for symbol in form])]
     for machine in machines:
         strings = _outputs(stages[-1])
-        stages.append(
-            after_rule(strings, rule_fst(machine, strings, labels), machine.rule, MAX_ARCS)
-        )
+        rule = rule_fst(machine, strings, labels)
+        stages.append(after_rule(strings, rule, machine.rule, MAX_ARCS))
     heard = _hearing(spoken, labels.written_by(stages[-1]), labels)
     symbols, forms = list(labels), []
     for stage in [_outputs(stages[-1]), *stages[:0:-1]]:

@@ -175,9 +175,8 @@ def _moves(
         return
     successor = ahead.key.successors[position]
     for symbol, beyond in [("", ahead)] if successor == END else onward:
-        added, replaced = (
-            machine.written(position, successor, symbol) if applying else ((), (symbol,))
-        )
+        kept = (), (symbol,)
+        added, replaced = machine.written(position, successor, symbol) if applying else kept
         read, written = (*[""] * len(added), symbol), added + replaced
         after = behind
         for seen in filter(None, written if machine.rule.direction else read):

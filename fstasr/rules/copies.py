@@ -9,8 +9,9 @@ from pathlib import Path
 from fstasr.errors import InputError
 from fstasr.output import atomic_write
 from fstasr.rules.lines import MAX_FILE_BYTES, Span, Statement, read_statements
+from fstasr.rules.locating import named_file
 from fstasr.rules.patterns import Rule
-from fstasr.rules.reader import Reader, named_file
+from fstasr.rules.reader import Reader
 from fstasr.textfile import is_file, read_text
 from fstasr.types import StrPath
 

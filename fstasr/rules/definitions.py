@@ -1,16 +1,17 @@
-"""Making a rule from its line: its options, its target and replacement, and its environments."""
+"""Making a rule from its line: its target and replacement, and its environments."""
 
 import logging
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import pairwise, product
 from typing import Any
 
 from lark import Token, Tree
 
-from fstasr.errors import BudgetError, InputError, quote, suggestion
-from fstasr.rules.lines import QUOTED, Statement, unquote
+from fstasr.errors import BudgetError, InputError, quote
+from fstasr.rules.lines import Statement
+from fstasr.rules.options import WordLists, read_options
 from fstasr.rules.pairing import pair
 from fstasr.rules.patterns import (
     NOTHING,
@@ -24,122 +25,45 @@ from fstasr.rules.patterns import (
     Phone,
     Rule,
     Series,
-    WordList,
     may_be_empty,
+    size_of,
     walk,
 )
 from fstasr.rules.phonology import Phonology
-from fstasr.rules.resolver import VARIABLES, AlreadyReportedError, Node, Resolver
+from fstasr.rules.resolver import VARIABLES, Node, Resolver
 from fstasr.rules.syntax import parse, span_of
 
 logger = logging.getLogger(__name__)
 
 MAX_ITEMS = 50
-OPTIONAL = 0.5
+MAX_RULE_PARTS = 50_000
+"""Of its patterns, with classes spelt out, for each environment and value of its variables."""
 
-_NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:[eE][-+]?\d+)?%?"
-_KEYWORDS = ("optional", "ltr", "rtl", "only", "except")
-_LATE_OPTION = r"\(\s*(?:[01]?\.\d+|0,\d+|\d+%|optional|ltr|rtl)\s*\)"
 _VARIABLE = re.compile(rf"(?<![^\s,\[])[-−–+]?([{VARIABLES}])\s*\w")
-
-WordLists = Mapping[str, frozenset[str] | None]
 
 
 def define_rule(statement: Statement, resolver: Resolver, lists: WordLists) -> Rule:
-    options = _options(statement)
-    word_list = _word_list(statement, options, lists)
+    options = read_options(statement, lists)
     target, arrow, replacement, *rest = parse(statement, "change").children
     assert isinstance(target, Tree)
     assert isinstance(replacement, Tree)
     _check_sides(statement, target, arrow, replacement)
     environments = [node for node in rest if isinstance(node, Tree)] or [Tree("none", [])]
-    cases = []
+    cases, parts = [], 0
     for environment in environments:
         for values in _assignments(statement, replacement, [target, environment]):
             bound = replace(resolver, variables=values)
             left, right = [bound.pattern(s) for s in environment.children[::2]] or [NOTHING] * 2
             cases.append(Case(left, right, *_change(bound, target.children, replacement.children)))
-    if word_list and cases[0].target[0] == Edge(WORD):
+            if (parts := parts + size_of(cases[-1])) > MAX_RULE_PARTS:
+                cause = f"with its classes and variables, it has over {MAX_RULE_PARTS:,} parts"
+                raise statement.error("name", cause, "split the rule", BudgetError)
+    if options.word_list and cases[0].target[0] == Edge(WORD):
         cause = "a rule for some words only cannot start its target with #, which is in two"
         raise statement.line.error(span_of(target), cause, "move the # into the environment")
     _warn_of_lookalikes(resolver, [target, *(s for e in environments for s in e.children[::2])])
-    given = options.get("probability") or options.get("optional")
-    direction: Any = options["direction"][0] if "direction" in options else None
-    return Rule(
-        name=statement.parts["name"],
-        path=statement.line.path,
-        line=statement.line.number,
-        probability=_probability(statement, given),
-        probability_columns=given.span() if given else None,
-        direction=direction,
-        word_list=word_list,
-        cases=tuple(cases),
-    )
-
-
-def _options(statement: Statement) -> dict[str, re.Match[str]]:
-    """The match of each option by its kind. That of `only` or `except` has the names as group 1."""
-    for late in statement.find(_LATE_OPTION, "body"):  # it would pass for an optional phone
-        remedy = f"move it: {statement.parts['name']} {late[0]}: ..."
-        raise statement.line.error(late.span(), "an option goes before the colon", remedy)
-    options: dict[str, re.Match[str]] = {}
-    name = rf"(?:{QUOTED}|(?!(?:{'|'.join(_KEYWORDS)}|{_NUMBER})(?![^\s,]))[^\s,]+)"
-    pattern = rf"(?:only|except)((?:\s+{name})+)|{_NUMBER}(?![^\s,])|[^\s,]+"
-    for option in statement.find(pattern, "options"):
-        kind = option[0].split()[0]
-        if re.fullmatch(_NUMBER, kind):
-            kind = "probability"
-        elif kind in ("ltr", "rtl"):
-            kind = "direction"
-        elif kind in ("only", "except") and not option[1]:
-            remedy = f'name a list, or quote a word: ({kind} "the")'
-            raise statement.line.error(option.span(), f"no words follow {quote(kind)}", remedy)
-        elif kind not in _KEYWORDS:
-            remedy = suggestion(kind, _KEYWORDS, f"give a probability, or {', '.join(_KEYWORDS)}")
-            raise statement.line.error(option.span(), f"there is no option {quote(kind)}", remedy)
-        if options.setdefault(kind, option) is not option:
-            raise statement.line.error(option.span(), f"a second {kind}", "keep one of them")
-    return options
-
-
-def _probability(statement: Statement, option: re.Match[str] | None) -> float:
-    if option is None:
-        return 1.0
-    if option[0] == "optional":
-        return OPTIONAL
-    probability = float(option[0].replace(",", ".").replace("%", "")) / (
-        100 if "%" in option[0] else 1
-    )
-    if not 0 <= probability <= 1:
-        remedy = "write a number from 0 to 1, such as 0.3"
-        raise statement.line.error(option.span(), f"{option[0]} is not a probability", remedy)
-    return probability
-
-
-def _word_list(
-    statement: Statement, options: Mapping[str, re.Match[str]], lists: WordLists
-) -> WordList | None:
-    chosen: dict[str, frozenset[str]] = {}
-    names = []
-    for kind in filter(options.__contains__, ("only", "except")):
-        chosen[kind] = frozenset()
-        for name in re.compile(rf"{QUOTED}|\S+").finditer(
-            options[kind].string, *options[kind].span(1)
-        ):
-            if (text := unquote(name[0])) != name[0]:
-                chosen[kind] |= {text.casefold()}
-            elif text not in lists:
-                remedy = f'define it above with "words {text} = ...", or quote a single word'
-                cause = f"there is no word list {quote(text)}"
-                raise statement.line.error(name.span(), cause, suggestion(text, lists, remedy))
-            elif (words := lists[text]) is None:
-                raise AlreadyReportedError
-            else:
-                chosen[kind] |= words
-            names.append(re.sub(r"[\s,:]", "_", text))
-    if "only" in chosen:
-        return WordList("+".join(names), chosen["only"] - chosen.get("except", frozenset()))
-    return WordList("+".join(names), chosen["except"], excluded=True) if chosen else None
+    path, line, _ = statement.line
+    return Rule(statement.parts["name"], path, line, *options, tuple(cases))
 
 
 def _check_sides(statement: Statement, target: Tree[Token], arrow: Node, new: Tree[Token]) -> None:
@@ -225,11 +149,8 @@ def _check_change(
     for node, item in zip([*before, *after], old + new, strict=True):
         inner = [pattern for pattern, _ in walk(item)]
         if Edge(SYLLABLE) in inner:
-            raise fault(
-                [node],
-                "a rule cannot rewrite the edge of a syllable",
-                "put the . in its environment",
-            )
+            cause = "a rule cannot rewrite the edge of a syllable"
+            raise fault([node], cause, "put the . in its environment")
         if Edge(WORD) in inner[1:]:
             cause = "a # here might change the number of words"
             raise fault([node], cause, "write it outside all brackets, on both sides of the arrow")

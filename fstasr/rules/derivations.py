@@ -135,10 +135,8 @@ class _Stage:
         written = added + replaced if applying else old
         behind = reduce(advance, written if rule.direction else old, behind)
         if successor != END:
-            yield (
-                written,
-                _Place(behind, position if successor == PASS else successor, applying, changes),
-            )
+            reached = position if successor == PASS else successor
+            yield written, _Place(behind, reached, applying, changes)
         elif changes or applying == (rule.probability == 1):  # or the two ways would be one
             choice = [Choice(rule, applying)] if changes else []
             for more, onward in self._moves(_Place(behind, filled=machine.inserts), ahead, symbol):

@@ -53,10 +53,8 @@ class Example(NamedTuple):
             return Outcome(self.path, self.line, "")
         alone = len(self.rules) == 1 and self.rules[0].name == self.name
         subject = f"{self.name} alone turns" if alone else "the rules turn"
-        failure = (
-            f"{subject} {' '.join(self.phones)} into {_show(found)}, not {_show(self.expected)}"
-        )
-        return Outcome(self.path, self.line, failure)
+        failure = f"{subject} {' '.join(self.phones)} into {_show(found)}"
+        return Outcome(self.path, self.line, f"{failure}, not {_show(self.expected)}")
 
 
 def define_example(statement: Statement, resolver: "Resolver") -> Example:

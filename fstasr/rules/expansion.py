@@ -4,7 +4,7 @@ import logging
 from collections.abc import Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from fstasr.errors import InputError, quote_some, raise_all
+from fstasr.errors import InputError, quote, quote_some, raise_all
 from fstasr.lexicon.dictionary import Lexicon, Pronunciation, unchecked_lexicon
 from fstasr.rules.cascade import Cascade, Step, ranked
 from fstasr.rules.machine import Machine
@@ -29,6 +29,11 @@ class Expansion(NamedTuple):
     """The rules that change nothing, even where words meet."""
 
 
+def never_fires(rule: Rule) -> str:
+    """The warning for an unused rule."""
+    return f"{rule.path}:{rule.line}: the rule {quote(rule.name)} never fires"
+
+
 def openings(lexicon: Lexicon, marker: Marker) -> dict[str, list[Form]]:
     """The opening of each pronunciation. Each phone that is at fault is reported once."""
     found: dict[str, list[Form]] = {}
@@ -39,10 +44,8 @@ def openings(lexicon: Lexicon, marker: Marker) -> dict[str, list[Form]]:
             try:
                 found[word].append(marker.opening(word, phones))
             except InputError as error:
-                problem = InputError(
-                    error.cause, error.remedy, path=lexicon.path, line=line or None
-                )
-                problems.setdefault(error.cause.split()[0], problem)
+                error.path, error.line = lexicon.path, line or None
+                problems.setdefault(error.cause.split()[0], error)
     raise_all(list(problems.values()))
     return found
 
@@ -108,8 +111,8 @@ def _pruned(
 
 def _check_options(min_probability: float, max_variants: int | None, scale: Scale) -> None:
     if not 0 <= min_probability <= 1:
-        raise InputError(f"the least probability is {min_probability}", "give one from 0 to 1")
+        raise InputError(f"min-probability is {min_probability}", "give one from 0 to 1")
     if max_variants is not None and max_variants < 1:
-        raise InputError(f"the most variants is {max_variants}", "allow at least 1")
+        raise InputError(f"max-variants is {max_variants}", "allow at least 1")
     if scale not in ("sum", "max"):
         raise InputError(f"there is no scale {scale!r}", 'choose "sum" or "max"')

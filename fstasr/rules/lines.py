@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
-from fstasr.errors import InputError, caret, quote, suggestion
+from fstasr.errors import BudgetError, InputError, caret, quote, suggestion
 from fstasr.textfile import read_text
 
 MAX_FILE_BYTES = 1 << 22
+MAX_STATEMENTS = 10_000
 QUOTED = r'"(?:[^"]|"")+"'
 
 Span: TypeAlias = tuple[int, int]
@@ -29,7 +30,7 @@ _STATEMENTS = {
 _USAGE = {
     "class": "class NAME = PHONE PHONE ...",
     "words": "words NAME = WORD WORD ...",
-    "phones": "phones arpabet, phones ipa or phones FILE",
+    "phones": 'phones arpabet, phones ipa or phones "FILE"',
     "onsets": "onsets P R, S T R",
     "include": "include FILE",
     "test": "test RULE: INPUT => OUTPUT",
@@ -56,8 +57,10 @@ class Statement(NamedTuple):
     parts: re.Match[str]
     """Some of the groups `name`, `options`, `body` and `path`."""
 
-    def error(self, part: str, cause: str, remedy: str) -> InputError:
-        return self.line.error(self.parts.span(part), cause, remedy)
+    def error(
+        self, part: str, cause: str, remedy: str, kind: type[InputError] = InputError
+    ) -> InputError:
+        return self.line.error(self.parts.span(part), cause, remedy, kind)
 
     def find(self, pattern: str, part: str) -> Iterator[re.Match[str]]:
         """The matches within one part, at their places in the line."""
@@ -67,12 +70,15 @@ class Statement(NamedTuple):
 
 def read_statements(path: Path, problems: list[InputError]) -> list[Statement]:
     """The statements of one file. Lines that are none are added to `problems`."""
-    statements = []
+    statements, count = [], 0
     for number, text in enumerate(read_text(path, max_bytes=MAX_FILE_BYTES).split("\n"), 1):
         line = Line(path, number, text)
         code = _CODE.findall(text.translate(_CURLY_QUOTES))[0].rstrip()
         if not code:
             continue
+        if (count := count + 1) > MAX_STATEMENTS:
+            cause = f"the file has more than {MAX_STATEMENTS:,} statements"
+            raise BudgetError(cause, "check that it is the right file", path=path, line=number)
         start = len(code) - len(code.lstrip())
         for kind, pattern in _STATEMENTS.items():
             if parts := re.compile(pattern).fullmatch(code, start):
@@ -93,9 +99,8 @@ def _not_a_statement(line: Line, code: str, start: int) -> InputError:
     if first.startswith(("#", "//", "%")):
         return line.error(span, f"{quote(first)} starts no statement", "start a comment with ;")
     if first in _USAGE:
-        return line.error(
-            (start, len(code)), f"cannot read this {first} line", f"write {_USAGE[first]}"
-        )
+        cause = f"cannot read this {first} line"
+        return line.error((start, len(code)), cause, f"write {_USAGE[first]}")
     keyword = suggestion(first, _USAGE, "")
     if keyword and not re.search("->|→", code):
         return line.error(span, f"{quote(first)} is not a keyword", keyword)

@@ -93,9 +93,8 @@ class Machine:
                 if new != old:
                     if (taken := probability * chance) > floor:
                         after = reduce(advance, new if iterates else old, behind)
-                        stack.append(
-                            (done, free, after, output + new, taken, applied + 1, declined)
-                        )
+                        counts = applied + 1, declined
+                        stack.append((done, free, after, output + new, taken, *counts))
                     probability, declined = probability * (1 - chance), declined + 1
                     if probability <= floor:
                         break
@@ -168,9 +167,8 @@ class Machine:
                 if item >= 0 and beyond.successors[position] not in (END, DEAD):
                     successor, reach = PASS, beyond.reaches[position] + 1
             elif beyond:
-                for after in sorted(
-                    self._positions.follow[position] & self._positions.matching(symbol)
-                ):
+                matching = self._positions.matching(symbol)
+                for after in sorted(self._positions.follow[position] & matching):
                     if beyond.reaches[after] >= max(reach, 1):
                         successor, reach = after, beyond.reaches[after] + 1
             successors.append(successor)

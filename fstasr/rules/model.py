@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from itertools import groupby, pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from fstasr.errors import InputError, quote
 from fstasr.fst.transducer import Drawable, Transducer
-from fstasr.lexicon.dictionary import Lexicon, Pronunciation, read_lexicon
+from fstasr.lexicon.dictionary import LexiconLike, Pronunciation, as_lexicon
 from fstasr.lexicon.features import Inventory
 from fstasr.lexicon.syllables import BREAKS
 from fstasr.rules import expansion
@@ -21,10 +21,11 @@ from fstasr.rules.marks import Marker, surface
 from fstasr.rules.patterns import WORD, Feature, Form, Phone, Rule, patterns_of
 from fstasr.rules.phonology import Phonology
 from fstasr.textfile import clean
-from fstasr.types import StrPath
 
 MAX_ARCS = 5_000_000
 _QUICK_RULES = 3
+
+Symbols: TypeAlias = str | Sequence[str]
 
 
 class Change(NamedTuple):
@@ -38,7 +39,7 @@ class Change(NamedTuple):
 class Rules(Drawable):
     """Ordered rules from underlying to surface phones. `read_rules` makes them.
 
-    Methods take `phones` as a text or a sequence, with `#` between words. `words` names those
+    Methods take `phones` as a text or a sequence, with `#` between words. `text` has those
     words, which only rules with word lists ask about.
     """
 
@@ -75,16 +76,14 @@ class Rules(Drawable):
     def __repr__(self) -> str:
         return f"<Rules: {', '.join(rule.name for rule in self.rules) or 'none'}>"
 
-    def apply(
-        self, phones: str | Sequence[str], *, words: str | Sequence[str] = ()
-    ) -> list[Pronunciation]:
+    def apply(self, phones: Symbols, *, text: Symbols = ()) -> list[Pronunciation]:
         """Every output with its probability, likeliest first. The probabilities sum to 1."""
-        return _outputs(self._cascade, self._form(phones, words))
+        return _outputs(self._cascade, self._form(phones, text))
 
-    def trace(self, phones: str | Sequence[str], *, words: str | Sequence[str] = ()) -> list[Step]:
+    def trace(self, phones: Symbols, *, text: Symbols = ()) -> list[Step]:
         """What each rule can do to each string that reaches it, if it has a site there."""
         steps: list[Step] = []
-        self._cascade.run(self._form(phones, words), steps=steps)
+        self._cascade.run(self._form(phones, text), steps=steps)
         steps = [s._replace(before=_shown(s.before), after=_shown(s.after)) for s in steps]
         groups = groupby(steps, lambda step: (step.rule, step.before))
         return [step for _, group in groups for step in sorted(group, key=lambda s: -s.probability)]
@@ -115,7 +114,7 @@ class Rules(Drawable):
 
     def expand(
         self,
-        lexicon: Lexicon | StrPath,
+        lexicon: LexiconLike,
         *,
         min_probability: float = 0.0,
         max_variants: int | None = None,
@@ -128,23 +127,19 @@ class Rules(Drawable):
         return expansion.expand(
             self._cascade,
             self._marker,
-            _lexicon(lexicon),
+            as_lexicon(lexicon),
             min_probability=min_probability,
             max_variants=max_variants,
             scale=scale,
         )
 
-    def unused(self, lexicon: Lexicon | StrPath) -> tuple[Rule, ...]:
+    def unused(self, lexicon: LexiconLike) -> tuple[Rule, ...]:
         """The rules that change nothing in any sequence of the lexicon's words."""
-        opened = expansion.openings(_lexicon(lexicon), self._marker)
+        opened = expansion.openings(as_lexicon(lexicon), self._marker)
         return expansion.unused(self._machines, self.rules, opened)
 
     def derive(
-        self,
-        phones: str | Sequence[str],
-        spoken: str | Sequence[str],
-        *,
-        words: str | Sequence[str] = (),
+        self, phones: Symbols, spoken: Symbols, *, text: Symbols = ()
     ) -> list[Change] | None:
         """The changes in the likeliest derivation of `spoken`, or None if it has no derivation.
 
@@ -153,7 +148,7 @@ class Rules(Drawable):
         """
         from fstasr.rules.analysis import likeliest_forms
 
-        form = self._form(phones, words)
+        form = self._form(phones, text)
         if (forms := likeliest_forms(self._machines, form, _symbols(spoken))) is None:
             return None
         changes = zip(self.rules, pairwise(forms), strict=True)
@@ -199,8 +194,8 @@ class Rules(Drawable):
     def _quick_to_draw(self) -> bool:
         return len(self.rules) <= _QUICK_RULES
 
-    def _form(self, phones: str | Sequence[str], words: str | Sequence[str]) -> Form:
-        spoken, names = list(_words(_symbols(phones))), _symbols(words)
+    def _form(self, phones: Symbols, text: Symbols) -> Form:
+        spoken, names = list(_words(_symbols(phones))), _symbols(text)
         if names and len(names) != len(spoken):
             cause = f"the input has {len(spoken)} words, but {len(names)} are named"
             raise InputError(cause, "name each, and put # between their phones")
@@ -212,17 +207,13 @@ def _outputs(cascade: Cascade, form: Form) -> list[Pronunciation]:
     return [Pronunciation(*output) for output in ranked(cascade.run(form).items())]
 
 
-def _symbols(text: str | Sequence[str]) -> list[str]:
+def _symbols(text: Symbols) -> list[str]:
     return clean(text).split() if isinstance(text, str) else list(map(clean, text))
 
 
 def _words(symbols: Sequence[str]) -> Iterator[tuple[str, ...]]:
     edges = [-1, *(k for k, symbol in enumerate(symbols) if symbol == WORD), len(symbols)]
     return (tuple(symbols[start + 1 : end]) for start, end in pairwise(edges))
-
-
-def _lexicon(lexicon: Lexicon | StrPath) -> Lexicon:
-    return lexicon if isinstance(lexicon, Lexicon) else read_lexicon(lexicon)
 
 
 def _shown(form: Form) -> tuple[str, ...]:

@@ -152,6 +152,11 @@ def mirror(pattern: Pattern) -> Pattern:
     return pattern
 
 
+def size_of(case: Case) -> int:
+    """The number of patterns in all that it matches."""
+    return sum(1 for _ in walk(case.left, case.right, *case.target))
+
+
 def patterns_of(rule: Rule) -> Iterator[Pattern]:
     """All that a rule reads or writes."""
     for left, right, target, replacements, insertions in rule.cases:

@@ -9,21 +9,33 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from fstasr.builtin import locate, shipped
-from fstasr.errors import BudgetError, InputError, ManyInputsError, quote, raise_all, suggestion
+from fstasr.builtin import shipped
+from fstasr.errors import (
+    MAX_PROBLEMS_SHOWN,
+    BudgetError,
+    InputError,
+    ManyInputsError,
+    quote,
+    raise_all,
+)
 from fstasr.lexicon.features import Inventory
 from fstasr.lexicon.inventories import BUILT_IN, OpenInventory, read_inventory
 from fstasr.rules.definitions import define_rule
 from fstasr.rules.examples import Example, define_example
 from fstasr.rules.lines import MAX_FILE_BYTES, QUOTED, Statement, read_statements, unquote
+from fstasr.rules.locating import find_file, source_path
 from fstasr.rules.model import Rules
-from fstasr.rules.patterns import ZEROS, Pattern, Rule
+from fstasr.rules.patterns import ZEROS, Pattern, Rule, size_of
 from fstasr.rules.resolver import AlreadyReportedError, Resolver
 from fstasr.rules.syntax import MAX_NESTING, parse
-from fstasr.textfile import is_file, read_text
+from fstasr.textfile import read_text
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
+
+MAX_CLASSES = 1_000
+MAX_PARTS = 1_000_000
+"""In all the rules of a cascade, counted as for one rule."""
 
 
 @dataclass(eq=False)
@@ -52,10 +64,11 @@ class Reader:
         self._extra_phones: dict[str, None] = {}
         self._onsets: list[list[str]] | None = None
         self._examples: list[Example] = []
+        self._parts = 0
         self._sound = True  # a missing file makes so many more faults that we stop at it
 
     def read(self, sources: Sequence[StrPath]) -> Rules:
-        paths = [_source_path(source) for source in sources]
+        paths = [source_path(source) for source in sources]
         files = [self._load(path, {}) for path in paths]
         for file in files if self._sound else ():
             self._interpret(file)
@@ -92,19 +105,18 @@ class Reader:
 
     def _include(self, statement: Statement, including: dict[Path, str]) -> _File:
         known = shipped("rules")
-        path = _find(statement, known, ".rules")
+        path = find_file(statement, known, ".rules")
         if path.resolve() in including:
             cause = f"files include each other: {' -> '.join([*including.values(), path.name])}"
             raise statement.error("path", cause, "remove one of these includes")
         if len(including) >= MAX_NESTING:
             cause = f"includes are nested more than {MAX_NESTING} deep"
-            span = statement.parts.span("path")
-            raise statement.line.error(span, cause, "include them side by side", BudgetError)
+            raise statement.error("path", cause, "include them side by side", BudgetError)
         return self._load(path, including)
 
     def _declare(self, statement: Statement) -> None:
         name = unquote(statement.parts["path"]).casefold()
-        path = None if name in BUILT_IN else _find(statement, dict.fromkeys(BUILT_IN))
+        path = None if name in BUILT_IN else find_file(statement, dict.fromkeys(BUILT_IN))
         identity = path.resolve() if path else name
         if self._declared is None:
             self._declared = identity, statement
@@ -121,18 +133,22 @@ class Reader:
             return
         file.interpreted = True
         classes = [s for s in reversed(file.statements) if s.kind == "class"]
+        if len(classes) > MAX_CLASSES:
+            cause = f"the file has more than {MAX_CLASSES:,} classes"
+            raise classes[0].error("name", cause, "use features in their place", BudgetError)
         later = {statement.parts["name"]: statement.line.number for statement in classes}
         defined: dict[tuple[str, str], int] = {}
         examples = []
+        scope = self._inventory, self._extra_phones, file.classes, later
         for statement in file.statements:
-            resolver = Resolver(
-                statement.line, self._inventory, self._extra_phones, file.classes, later
-            )
+            if len(self._problems) >= MAX_PROBLEMS_SHOWN or self._parts > MAX_PARTS:
+                return
+            resolver = Resolver(statement.line, *scope)
             with self._noting():
                 _check_name(statement, defined)
                 match statement.kind:
                     case "rule":
-                        file.rules[define_rule(statement, resolver, file.lists)] = None
+                        self._define_rule(statement, resolver, file)
                     case "class":
                         del later[statement.parts["name"]]
                         self._define_class(statement, resolver, file)
@@ -152,18 +168,24 @@ class Reader:
         everything = tuple(file.rules)
         self._examples += [e._replace(rules=named.get(e.name, everything)) for e in examples]
 
+    def _define_rule(self, statement: Statement, resolver: Resolver, file: _File) -> None:
+        rule = define_rule(statement, resolver, file.lists)
+        file.rules[rule] = None
+        self._parts += sum(map(size_of, rule.cases))
+        if self._parts > MAX_PARTS:
+            cause = f"with their classes, the rules up to here have over {MAX_PARTS:,} parts"
+            raise statement.error("name", cause, "use fewer, or smaller classes", BudgetError)
+
     def _define_class(self, statement: Statement, resolver: Resolver, file: _File) -> None:
         pattern = None
         later = {n: k for n, k in resolver.later_classes.items() if not self._inventory.features(n)}
         try:  # in `class Labial = F V`, V is the phone if no class has that name yet
             pattern = replace(resolver, later_classes=later).pattern(parse(statement, "members"))
-            for symbol in statement.find(r"[^\s,{}]+", "body"):
-                if symbol[0] in file.classes and self._is_in_doubt(symbol[0], statement):
-                    path, line, _ = statement.line
-                    name = symbol[0]
-                    logger.warning(
-                        f'{path}:{line}: {name} is the class here; "{name}" is the phone'
-                    )
+            path, line, _ = statement.line
+            for name in (symbol[0] for symbol in statement.find(r"[^\s,{}]+", "body")):
+                if name in file.classes and self._is_in_doubt(name, statement):
+                    doubt = f'{name} is the class here; "{name}" is the phone'
+                    logger.warning(f"{path}:{line}: {doubt}")
         finally:
             file.classes[statement.parts["name"]] = pattern
 
@@ -177,11 +199,11 @@ class Reader:
 
     def _words(self, statement: Statement) -> frozenset[str]:
         if statement.parts["path"]:
-            self._paths.append(path := _find(statement, {}))
+            self._paths.append(path := find_file(statement, {}))
             words = read_text(path, max_bytes=MAX_FILE_BYTES).split()
         else:
-            words = [word.removesuffix(",") or word for word in _symbols(statement)]
-        return frozenset(word.casefold() for word in words)
+            words = _symbols(statement)
+        return frozenset((word.removesuffix(",") or word).casefold() for word in words)
 
     def _add_onsets(self, statement: Statement, resolver: Resolver) -> None:
         self._onsets = [*(self._onsets or ()), []]
@@ -199,38 +221,6 @@ class Reader:
             pass
         except InputError as error:
             self._problems += error.problems if isinstance(error, ManyInputsError) else [error]
-
-
-def named_file(statement: Statement) -> Path | None:
-    """The rules, table or word list that a sound statement names, if it names a file."""
-    name = statement.parts.groupdict().get("path")
-    if not name or (statement.kind == "phones" and unquote(name).casefold() in BUILT_IN):
-        return None
-    if statement.kind == "include":
-        return _find(statement, shipped("rules"), ".rules")
-    return _find(statement, {})
-
-
-def _source_path(source: StrPath) -> Path:
-    path = locate(source, "rules")
-    if not (path.suffix or len(path.parts) > 1 or is_file(path)):
-        remedy = f"check the path, or name one that ships: {', '.join(shipped('rules'))}"
-        raise InputError("no such file", suggestion(path.name, shipped("rules"), remedy), path=path)
-    return path
-
-
-def _find(statement: Statement, known: dict[str, Path] | dict[str, None], suffix: str = "") -> Path:
-    """The file that a statement names: beside its own, or else one of those `known` by stem."""
-    name, own = unquote(statement.parts["path"]), statement.line.path
-    beside = own.parent / name.replace("\\", "/")
-    places = [beside, Path(f"{beside}{suffix}"), known.get(name.removesuffix(suffix))]
-    found = [path for path in places if path and is_file(path)]
-    if found:  # a user's casual.rules may include the one that ships
-        return next((path for path in found if path.resolve() != own.resolve()), found[0])
-    neighbours = [path.name for path in own.parent.glob(f"*{suffix or beside.suffix}")]
-    remedy = f"give a path from {own.parent}" + (f", or one of {', '.join(known)}" if known else "")
-    remedy = suggestion(name, {*known, *neighbours} - {own.name, name}, remedy)
-    raise statement.error("path", f"cannot find {quote(name)}", remedy)
 
 
 def _check_name(statement: Statement, defined: dict[tuple[str, str], int]) -> None:

@@ -78,9 +78,8 @@ class Resolver:
         """The phone that a symbol names, in quotation marks or not."""
         phone = unquote(text)
         if phone in (WORD, SYLLABLE) or phone.split() != [phone]:
-            raise self.line.error(
-                span, f"{quote(phone)} cannot be a phone", "choose another symbol"
-            )
+            cause = f"{quote(phone)} cannot be a phone"
+            raise self.line.error(span, cause, "choose another symbol")
         if not (self.inventory.knows(phone) or phone in self.extra_phones):
             raise self.line.error(span, *unknown_phone(phone, self.inventory, classes=self.classes))
         return phone
@@ -112,17 +111,16 @@ class Resolver:
         members = [self._filled(side, node) for side in sides]
         if len(sides) == 1 and len(sides[0].children) > 1:
             members = list(map(self._pattern, sides[0].children))
-        flat = [
-            m for outer in members for m in (outer.members if isinstance(outer, AnyOf) else [outer])
-        ]
+        flat: list[Pattern] = []
+        for member in members:
+            flat += member.members if isinstance(member, AnyOf) else [member]
         return flat[0] if len(flat) == 1 else AnyOf(tuple(flat))
 
     def _filled(self, side: Node, around: Tree[Token]) -> Pattern:
         if isinstance(side, Tree) and not side.children:
             span = (0, len(self.line.text)) if around.meta.empty else span_of(around)
-            raise self.line.error(
-                span, "something is missing here", "add a phone, or 0 for nothing"
-            )
+            remedy = "add a phone, or 0 for nothing"
+            raise self.line.error(span, "something is missing here", remedy)
         return self._pattern(side)
 
     def _single(self, pattern: Pattern, span: Span) -> Pattern:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from functools import cache
+from itertools import islice
 
 from lark import Lark, Token, Tree, UnexpectedCharacters, UnexpectedToken
 
@@ -49,7 +50,7 @@ def parse(statement: Statement, start: str) -> Tree[Token]:
     """The tree of a statement's body, as a "change" or as "members". Places are in the line."""
     text = " " * statement.parts.start("body") + statement.parts["body"]
     try:
-        tokens = list(_parser().lex(text))
+        tokens = list(islice(_parser().lex(text), MAX_TOKENS + 1))
     except UnexpectedCharacters as error:
         at, stray = error.pos_in_stream or 0, error.char
         remedy = f"{_STRAY_CHARACTERS.get(stray, 'remove it')}, or {_as_phone(stray)}"
@@ -95,11 +96,8 @@ def _check_brackets(statement: Statement, tokens: Sequence[Token]) -> None:
                 raise error(span_of(token), cause, "simplify the rule", BudgetError)
         elif token in _CLOSERS.values():
             if not opened:
-                raise error(
-                    span_of(token),
-                    f"this {token} closes nothing",
-                    f"remove it, or {_as_phone(token)}",
-                )
+                remedy = f"remove it, or {_as_phone(token)}"
+                raise error(span_of(token), f"this {token} closes nothing", remedy)
             if _CLOSERS[opened[-1]] != token:
                 break
             opened.pop()
@@ -128,14 +126,11 @@ def _explain(token: Token, tokens: Sequence[Token], end: int) -> tuple[Span, str
     if token.type == "SLOT" and "SLOT" in kinds:
         return span, "a second _", "put a comma between two environments"
     if token.type in ("$END", "COMMA") and "SLASH" in kinds:
-        if joined := [
-            t for t in earlier[kinds.index("SLASH") :] if "_" in t and t.type == "SYMBOL"
-        ]:
+        environment = earlier[kinds.index("SLASH") :]
+        if joined := [other for other in environment if other.type == "SYMBOL" and "_" in other]:
             return span_of(joined[-1]), "the environment has no _ of its own", "put spaces round it"
         return span, "the environment has no _", "put one where the change happens: / V _ V"
     if token.type != "COMMA" and "ARROW" not in kinds and token.type in ("$END", "SLASH"):
-        near = [
-            other for other in earlier if other.type == "SYMBOL" and set(other) <= set("-–—=>⇒")
-        ]
+        near = [other for other in earlier if other.type == "SYMBOL" and not other.strip("-–—=>⇒")]
         return span_of(near[0]) if near else span, "an arrow is missing", "write A -> B"
     return span, f"{quote(token)} is out of place", f"remove it, or {_as_phone(token)}"

@@ -70,9 +70,7 @@ class TreeRules(Drawable):
     def transducer(self, alphabet: Iterable[str] = (), *, max_arcs: int = MAX_ARCS) -> Transducer:
         """R, from `# word # word #` in the symbols of `underlying` to surface phones and `#`."""
         symbols = [s for s in dict.fromkeys(alphabet) if s not in ("", WORD)] or self.alphabet()
-        builder = _Builder(
-            self, list(map(self._segment, symbols)), contexts.SAID_BEFORE in self.trees.attributes
-        )
+        builder = _Builder(self, list(map(self._segment, symbols)))
         return Transducer(builder.build(max_arcs), ("", WORD, *symbols), tuple(builder.outputs))
 
     def origin_of(self, phone: str) -> tuple[str, Path | None, int | None] | None:
@@ -104,8 +102,9 @@ class _Builder:
     """A state is a left context and what is due: for each next phone within the word, for each
     after a boundary, and last for a pause. Once the boundary is read, only the last two remain."""
 
-    def __init__(self, rules: TreeRules, segments: Sequence[Segment], is_coupled: bool) -> None:
-        self._rules, self._segments, self._is_coupled = rules, segments, is_coupled
+    def __init__(self, rules: TreeRules, segments: Sequence[Segment]) -> None:
+        self._rules, self._segments = rules, segments
+        self._is_coupled = contexts.SAID_BEFORE in rules.trees.attributes
         self.outputs = {"": EPSILON, WORD: _BOUNDARY}
         rights = [(segment, ends) for ends in (False, True) for segment in segments]
         rows = [
@@ -122,9 +121,8 @@ class _Builder:
 
     def build(self, max_arcs: int) -> ArrayFst:
         count, start = len(self._segments), self._numbers.setdefault("start", 0)
-        self._link(
-            start, _BOUNDARY, _BOUNDARY, 0, self._state((contexts.PAUSE, ""), np.zeros(count + 1))
-        )
+        opened = self._state((contexts.PAUSE, ""), np.zeros(count + 1))
+        self._link(start, _BOUNDARY, _BOUNDARY, 0, opened)
         sources, parts, final_costs, total = [], [], {}, 0
         for state, left, due in self._queue:  # the list grows
             starts_word = len(due) == count + 1
@@ -135,9 +133,8 @@ class _Builder:
             if starts_word:
                 final_costs[state] = due[-1]
             elif math.isfinite(least := due[count:].min()):
-                self._link(
-                    state, _BOUNDARY, _BOUNDARY, least, self._state(left, due[count:] - least)
-                )
+                between_words = self._state(left, due[count:] - least)
+                self._link(state, _BOUNDARY, _BOUNDARY, least, between_words)
             if (total := total + len(arcs)) > max_arcs:
                 cause = f"the trees' transducer has more than {max_arcs:,} arcs"
                 raise BudgetError(cause, "raise their --min-probability, or --max-arcs")
@@ -170,9 +167,8 @@ class _Builder:
         for outcome, due in dues.items():
             kind = contexts.outcome_kind(segment.phone, outcome) if self._is_coupled else ""
             target = self._state((segment._replace(stress=""), kind), due - due.min())
-            first, *rest = [
-                self.outputs.setdefault(p, len(self.outputs)) for p in outcome.split(" ")
-            ]
+            phones = outcome.split(" ")
+            first, *rest = [self.outputs.setdefault(phone, len(self.outputs)) for phone in phones]
             for label in reversed(rest):
                 target = self._before(label, target)
             choices.append((first, due.min(), target))

@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from fstasr.builtin import EN_US
-from fstasr.errors import InputError, ManyInputsError, quote
+from fstasr.errors import InputError, ManyInputsError
 from fstasr.graph.compose import check_phones
 from fstasr.graph.options import CompileOptions
 from fstasr.graph.vocabulary import spoken_words
@@ -16,6 +16,7 @@ from fstasr.lexicon.matching import look_up
 from fstasr.lm.model import END, START
 from fstasr.recognition import sources as s
 from fstasr.recognition.missing import TreesSource
+from fstasr.rules.expansion import never_fires
 from fstasr.rules.model import Rules
 
 logger = logging.getLogger(__name__)
@@ -67,11 +68,11 @@ def check(
     if not dictionary:
         return errors
 
-    if language is not None and (
-        whole := attempt(partial(sources.completed, dictionary, language))
-    ):
-        dictionary = whole
-        attempt(lambda: spoken_words(language, whole, settings.slots))
+    if language is not None:
+        whole = attempt(partial(sources.completed, dictionary, language))
+        if whole:
+            dictionary = whole
+            attempt(partial(spoken_words, language, whole, settings.slots))
     spoken = look_up(dictionary if language is None else language.words, dictionary, note=False)
     spoken = {word: each for word, each in spoken.items() if word.lower() not in (START, END)}
     # If its rules could not be read, a lexicon may rightly have phones that the model lacks.
@@ -81,5 +82,5 @@ def check(
     if spoken and isinstance(cascade, Rules):
         with suppress(InputError):  # a phone outside the rules' inventory has been reported
             for rule in cascade.unused(Lexicon(spoken)):
-                logger.warning(f"{rule.path}:{rule.line}: rule {quote(rule.name)} never fires")
+                logger.warning(never_fires(rule))
     return errors

@@ -50,10 +50,10 @@ class Explanation:
         return "\n".join([*lines, f"accepted, at a cost of {total:.3f} in {frames} frames"])
 
 
-def explain(graph: Graph, words: str, *, phones: str | None = None) -> Explanation:
+def explain(graph: Graph, words: str, *, spoken: str | None = None) -> Explanation:
     """The cheapest path for some words through each layer of a graph, or the layer that has none.
 
-    With `phones`, only paths on which the words sound like that count. Scores and the
+    With `spoken`, only paths on which the words have those phones count. Scores and the
     word penalty play no part.
     """
     if graph.acoustics is None:
@@ -74,8 +74,8 @@ def explain(graph: Graph, words: str, *, phones: str | None = None) -> Explanati
     for name in ("L", "R", "C", "H") if surface == "R" else ("L", "C", "H"):
         try:
             both = layer(graph, name).compose(below)
-            if name == surface and phones is not None:
-                both = _sounding_like(clean(phones).split(), both)
+            if name == surface and spoken is not None:
+                both = _sounding_like(clean(spoken).split(), both)
         except NoPathError as error:
             reason = "the rules leave a word with no phones" if name == "C" else str(error)
             steps = _cheapest(ladder) if ladder else ()
@@ -140,6 +140,5 @@ def _sounding_like(phones: Sequence[str], both: Transducer) -> Transducer:
     states = np.arange(fst.num_states)
     loops = make_arcs(len(symbols) - 1, len(symbols) - 1, 0.0, states)
     sources, arcs = np.concatenate([fst.sources(), states]), np.concatenate([fst.arcs, loops])
-    return Transducer(ArrayFst.build(0, sources, arcs, fst.final_costs), symbols, symbols).compose(
-        both
-    )
+    bounded = ArrayFst.build(0, sources, arcs, fst.final_costs)
+    return Transducer(bounded, symbols, symbols).compose(both)

@@ -12,7 +12,14 @@ from fstasr.fst.binary import ARCHIVE_MAGICS
 from fstasr.fst.files import split_member
 from fstasr.fst.openfst import MAGIC
 from fstasr.fst.text import looks_like_text
-from fstasr.grammar.formats import detect, suffix_of
+from fstasr.grammar.formats import (
+    ARPA_SIGN,
+    GRAMMAR_SUFFIXES,
+    LEXICON_SUFFIXES,
+    OPENFST_SUFFIXES,
+    detect,
+    suffix_of,
+)
 from fstasr.graph.saved import FORMAT
 from fstasr.lm import sphinx
 from fstasr.textfile import decode, is_file, read_bytes, reading
@@ -24,15 +31,15 @@ Kind: TypeAlias = Literal[
     "auto", "lexicon", "rules", "trees", "grammar", "lm", "graph", "lattice", "fst"
 ]
 
-_SUFFIXES: dict[Kind, str] = {
-    "lexicon": ".dict .dic .lex .lexicon",
-    "rules": ".rules",
-    "trees": ".trees",
-    "grammar": ".gram .jsgf .abnf .grxml .xml .fsg .pairs .phrases",
-    "lm": ".arpa .lm",
-    "graph": ".graph",
-    "lattice": ".lattice .slf .lat .htk .richardson",
-    "fst": ".fst .far .att",
+_SUFFIXES: dict[Kind, tuple[str, ...]] = {
+    "lexicon": LEXICON_SUFFIXES,
+    "rules": (".rules",),
+    "trees": (".trees",),
+    "grammar": GRAMMAR_SUFFIXES,
+    "lm": (".arpa", ".lm"),
+    "graph": (".graph",),
+    "lattice": (".lattice", ".slf", ".lat", ".htk", ".richardson"),
+    "fst": OPENFST_SUFFIXES,
 }
 _LINES_EXAMINED = 200
 _RULE = re.compile(r"[^;]*\S\s+(->|→)\s+\S")
@@ -51,7 +58,7 @@ def kind_of(source: StrPath) -> Kind:
     if TREES.matches(path):
         return "trees"
     for kind, suffixes in _SUFFIXES.items():
-        if suffix_of(path) in suffixes.split():
+        if suffix_of(path) in suffixes:
             return kind
     return _by_content(path)
 
@@ -75,7 +82,7 @@ def _by_content(path: Path) -> Kind:
     if data.startswith(sphinx.MAGIC):
         return "lm"
     text = decode(data, path, encoding="latin-1")
-    if re.search(r"^[ \t]*\\data\\[ \t]*$", text, re.MULTILINE):
+    if ARPA_SIGN.search(text):
         return "lm"
     lines = [line.strip() for line in text.split("\n", _LINES_EXAMINED)[:-1] or [text]]
     lines = [line for line in lines if line]

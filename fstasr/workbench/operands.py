@@ -41,7 +41,7 @@ class OperandOptions:
     recursion_depth: int = DEFAULT_DEPTH
     """Of a grammar: how deep to expand a rule that recurs with words on both sides."""
     pair_weights: PairWeights = "stationary"
-    """Of word pairs: no costs, or 1/M for each of M successors."""
+    """Of word pairs: none gives no costs, and the others 1/M for each of M successors."""
     alphabet: str = ""
     """Of a rule file: the phones to build it over, with spaces between them."""
     input_symbols: str | None = None
@@ -157,6 +157,6 @@ def _kind(source: StrPath | Drawable, kind: Kind) -> Kind:
     if not isinstance(source, Drawable):
         remedy = "give a path, or for a pynini.Fst use Transducer.from_pynini"
         raise InputError(f"a {type(source).__name__} is not a transducer", remedy)
-    return (
-        "graph" if isinstance(source, Graph) else "rules" if isinstance(source, Rules) else "auto"
-    )
+    if isinstance(source, Graph):
+        return "graph"
+    return "rules" if isinstance(source, Rules) else "auto"

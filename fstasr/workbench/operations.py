@@ -100,7 +100,7 @@ def compare_fsts(
     first: Source,
     second: Source,
     *,
-    weighted: bool = True,
+    unweighted: bool = False,
     max_arcs: int = MAX_FOLLOWED_ARCS,
     **options: Any,
 ) -> Comparison:
@@ -111,9 +111,8 @@ def compare_fsts(
     if len(marks) == 2 and any(marks):
         remedy = "compose each with a lexicon, and compare the results"
         if marks[0] != marks[1]:
-            raise InputError(
-                "not decided: these rules read different word lists, syllables or stress", remedy
-            )
+            cause = "not decided: these rules read different word lists, syllables or stress"
+            raise InputError(cause, remedy)
         logger.warning(f"word lists and syllabifiers are not compared; for that, {remedy}")
     a, b = (transducer_of(thing, settings) for thing in things)
     if any(isinstance(thing, Rules) for thing in things):
@@ -121,7 +120,7 @@ def compare_fsts(
         if all(isinstance(t, Rules) and not t.inventory.name for t in things):
             phones += [] if settings.alphabet else [_OTHER_PHONE]
         a, b = (transducer_of(thing, settings, phones) for thing in things)
-    return a.equivalent(b, weighted=weighted, max_arcs=max_arcs)
+    return a.equivalent(b, unweighted=unweighted, max_arcs=max_arcs)
 
 
 def _read(chain: Sequence[Operand]) -> list[tuple[str, Drawable]]:

@@ -23,7 +23,7 @@ def test_verdicts_agree_with_enumeration(rng):
     a = random_transducer(rng, cyclic=cyclic, acceptor=acceptor)
     b = mutated(rng, a)
     try:
-        comparison = a.equivalent(b, weighted=weighted, max_arcs=4000)
+        comparison = a.equivalent(b, unweighted=not weighted, max_arcs=4000)
     except BudgetError:
         assert cyclic
         assert weighted or not acceptor

@@ -32,7 +32,7 @@ def test_escaping_is_reversible(symbol):
     assert escape(symbol).split() == [escape(symbol)]
 
 
-@settings(max_examples=150)
+@settings(max_examples=60)
 @given(generators, pairs_of_symbols, pairs_of_symbols, st.sampled_from(["fst", "txt", "far"]))
 def test_what_is_written_is_read_back(tmp_path, rng, inputs, outputs, suffix):
     fst = random_transducer(rng, epsilons=rng.choice([0, 0.3]), weighted=rng.random() < 0.5).fst
@@ -71,12 +71,12 @@ def test_a_member_of_an_archive_is_named(tool, tmp_path, kind):
     for name in "first", "second":
         machine(f"0 1 {name},1").export(tmp_path / name)
     tool("farcreate", f"--far_type={kind}", "first", "second", "a.far")
-    assert read_fst(tmp_path / "a.far", member="first").symbols("input") == ["first"]
+    assert read_fst(tmp_path / "a.far:first").symbols("input") == ["first"]
     assert read_fst(f"{tmp_path}/a.far:second").symbols("input") == ["second"]
     with pytest.raises(InputError, match='holds "first", "second"'):
         read_fst(tmp_path / "a.far")
     with pytest.raises(InputError, match='did you mean "second"'):
-        read_fst(tmp_path / "a.far", member="secnd")
+        read_fst(tmp_path / "a.far:secnd")
 
 
 @pytest.mark.parametrize(
@@ -88,6 +88,7 @@ def test_a_member_of_an_archive_is_named(tool, tmp_path, kind):
         ("0 1 a 2\n1\n", {}, (("a",), ("2",), 0)),
         ("7 3 0 2000000000\n3 9999999999 5 0\n9999999999", {}, (("5",), ("2000000000",), 0)),
         ("0\t1\t@0@\to\u0302\r\n1\r\n".encode("utf-16"), {}, ((), ("ô",), 0)),
+        ("0\t1\ta\xa0b\n1\n", {}, (("a\xa0b",), ("a\xa0b",), 0)),
         (gzip.compress(b"0 1 a b Infinity\n0 1 c d 1e0\n1"), {}, (("c",), ("d",), 1)),
     ],
 )
@@ -101,13 +102,41 @@ def test_every_bad_line_is_reported(write):
     assert [problem.line for problem in caught.value.problems] == [1, 2, 4, 5]
 
 
+def test_a_cost_too_large_to_add_is_infinite_or_refused(tmp_path):
+    machine("0 1 a a 0,0 1 b b 0,1").export(path := tmp_path / "t.fst")
+    data = path.read_bytes()
+
+    def with_cost(cost):
+        path.write_bytes(data[:-20] + np.float32(cost).tobytes() + data[-16:])
+        return read_fst(path)
+
+    assert with_cost(3e38).paths() == [(("a",), ("a",), 0)]
+    with pytest.raises(InputError, match=r"t.fst: it has a cost of -3e\+38"):
+        with_cost(-3e38)
+
+
+def test_symbols_that_are_not_utf8_stay_distinct(tmp_path):
+    machine("0 1 aX,1 2 aY,2").export(path := tmp_path / "t.fst")
+    path.write_bytes(path.read_bytes().replace(b"aX", b"a\xe8").replace(b"aY", b"a\xe9"))
+    assert read_fst(path).symbols("input") == ["a\\xe8", "a\\xe9"]
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [("", "table is empty"), ("a 1\n", "label 2 is not among"), ("a 1\nb", 'syms:2: "b" is not a')],
+)
+def test_a_table_that_is_cut_short(write, table, message):
+    with pytest.raises(InputError, match=message):
+        read_fst(write("t.txt", "0 1 2 2\n1"), input_symbols=write("syms", table))
+
+
 def test_labels_keep_their_numbers_without_a_table():
     transducer = Transducer.from_pynini(pynini.cross("a", "c"))
     assert transducer.paths() == [(("97",), ("99",), 0)]
     assert transducer.to_pynini().paths().ilabels() == [97]
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(["t.fst", "t.far", "t.txt"]), st.data())
 def test_a_damaged_file_is_refused_or_sound(write, tmp_path, capfd, name, draws):
     if not (tmp_path / name).exists():

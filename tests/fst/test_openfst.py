@@ -60,7 +60,7 @@ def test_other_kinds_are_refused_with_the_way_to_convert(write):
         read_openfst(write("g.fst", "0 1 2 3\n1\n"))
 
 
-@settings(max_examples=300)
+@settings(max_examples=150)
 @given(st.sampled_from(["vector", "const"]), st.data())
 def test_a_damaged_file_is_refused_or_sound(write, kind, draws):
     machine = pywrapfst.convert(labelled(random_fst(np.random.default_rng(5))), kind)

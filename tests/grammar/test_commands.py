@@ -118,7 +118,9 @@ def test_the_text_of_samples_approaches_the_models_perplexity(run, write):
     assert (status, len(text.splitlines())) == (0, 400)
     assert run("grammar", "sample", "railway", "-n", 400, "--seed", 3)[1] == text
     assert run("grammar", "sample", "railway", "-n", 400, "--seed", 4)[1] != text
-    status, out, err = run("grammar", "check", "railway", "--text", write("t.txt", text + "zebra"))
+    status, out, err = run(
+        "grammar", "check", "railway", "--text-file", write("t.txt", text + "zebra")
+    )
     rows = {line[:17].strip(): line[17:] for line in out.splitlines()}
     assert float(rows["text perplexity"]) == pytest.approx(float(rows["perplexity"]), rel=0.03)
     assert (status, rows["lines rejected"]) == (1, "1")

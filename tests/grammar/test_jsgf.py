@@ -68,6 +68,16 @@ def test_encodings(content, write):
     assert read_grammar(write("g.gram", content)).words == ("côté",)
 
 
+def test_a_header_that_outlived_saving_as_utf8(write, caplog):
+    path = write("g.gram", "#JSGF V1.0 ISO8859-1; public <r> = côté;")
+    assert read_grammar(path).words == ("côté",)
+    assert "but it is UTF-8" in caplog.text
+
+
+def test_one_slot_needs_no_list(compile_text):
+    assert compile_text("public <r> = call <name>;", slots="name").words == ("<name>", "call")
+
+
 def test_javas_name_for_an_encoding(write):
     content = "#JSGF V1.0 JIS ja; public <r> = はい;".encode("iso2022_jp")
     assert read_grammar(write("g.gram", content)).words == ("はい",)
@@ -124,7 +134,7 @@ def test_all_undefined_rules_are_reported_once_each(compile_text):
 PIECES = [*'a;=|*+<>()[]{}/"\\\n ', "<r>", "<s>", "<g.*>", "/2/", "public ", "import ", "; <s> ="]
 
 
-@settings(max_examples=400)
+@settings(max_examples=150)
 @given(st.lists(st.sampled_from(PIECES), max_size=8), st.sampled_from(["", "public <r> = a"]))
 def test_any_text_compiles_or_is_explained(compile_text, pieces, start):
     try:

@@ -81,6 +81,7 @@ def test_changing_features(old, change, new):
         "voice nasal\np - 0\nm + +\n",
         "\tVoi\tNas\r\np\t−\t\r\n\r\nm\t+\t+\r\n",
         '\ufeff"phone","voice","nasal",\n"p","-","0",\n,,,\n"m","+","+",\n',
+        "My phones\n\nphone,voice,nasal\np,-,\nm,+,+\n",
         "; a comment\nphone;voice;nasal\np;-1;0\nm;1;1\n",
     ],
 )

@@ -206,7 +206,7 @@ def underlying(rules, words, names):
 
 
 def applied(rules, phones, words=()):
-    return {" ".join(out.phones): out.probability for out in rules.apply(phones, words=words)}
+    return {" ".join(out.phones): out.probability for out in rules.apply(phones, text=words)}
 
 
 def both_ways(rules, phones, words=""):

@@ -37,8 +37,8 @@ def test_apply_reads_standard_input(run, file, monkeypatch):
 
 
 def test_apply_says_when_it_needs_words(run):
-    assert "--words" in run("rules", "apply", "casual", "T EH L # HH ER")[2]
-    assert run("rules", "apply", "casual", "T EH L # HH ER", "--words", "tell her")[1:] == (
+    assert "--text" in run("rules", "apply", "casual", "T EH L # HH ER")[2]
+    assert run("rules", "apply", "casual", "T EH L # HH ER", "--text", "tell her")[1:] == (
         "0.85\tT EH L # HH ER\n0.15\tT EH L # ER\n",
         "",
     )
@@ -74,7 +74,7 @@ def test_trace(run, file):
     ],
 )
 def test_trace_to_one_output(run, file, spoken, status, shown):
-    assert run("rules", "trace", file, "S T # D # Y", "--to", spoken) == (status, shown, "")
+    assert run("rules", "trace", file, "S T # D # Y", "--spoken", spoken) == (status, shown, "")
 
 
 @pytest.mark.parametrize(

@@ -146,15 +146,37 @@ def test_marks_are_not_phones(rules, phone):
         "r: a -> b / _" + " a" * 5000,
         "class C0x = a\n" + "".join(f"class C{k + 1}x = C{k}x C{k}x\n" for k in range(60)),
         "class C0x = a\n" + "".join(f"class C{k + 1}x = !C{k}x\n" for k in range(100)),
+        "r: a -> b\n" * 10_001,
+        "".join(f"class C{k}x = a\n" for k in range(1001)),
+        "class K =" + " a" * 1000 + "\nr: a -> b / " + ", ".join(["K _ K"] * 400),
     ],
-    ids=["nesting", "items", "symbols", "doubling", "negations"],
+    ids=["nesting", "items", "symbols", "doubling", "negations", "lines", "classes", "cases"],
 )
 def test_limits_on_reading(rules, text):
     with pytest.raises(BudgetError):
         rules(text)
 
 
-def test_blow_ups_name_the_rule(rules):
+def test_the_limit_on_a_whole_cascade(rules, monkeypatch):
+    monkeypatch.setattr("fstasr.rules.reader.MAX_PARTS", 20)
+    with pytest.raises(BudgetError, match=r"rules:4: .* rules up to here"):
+        rules("class K = a b c d\n" + "".join(f"r{k}: K -> b\n" for k in range(9)))
+
+
+def test_reading_stops_at_a_hundred_mistakes(rules):
+    with pytest.raises(InputError) as error:
+        rules("".join(f"r{k}: a ->\n" for k in range(500)))
+    assert [problem.line for problem in error.value.problems] == list(range(1, 101))
+
+
+def test_a_missing_file_may_have_any_name(rules):
+    with pytest.raises(InputError, match="cannot find"):
+        rules("words w from a.**")
+
+
+def test_blow_ups_name_the_rule(rules, monkeypatch):
+    monkeypatch.setattr("fstasr.rules.cascade.MAX_SYMBOLS", 50_000)
+    monkeypatch.setattr("fstasr.rules.compiler.MAX_RULE_ARCS", 20_000)
     with pytest.raises(BudgetError, match=r'rules:2: the rule "any" writes over'):
         rules("one: b -> a\nany (0.5): a -> c").apply("a " * 60)
     with pytest.raises(BudgetError, match='"r13" gets over 5,000 symbols'):

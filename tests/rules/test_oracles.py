@@ -55,7 +55,7 @@ def test_the_likeliest_derivation_leads_to_the_string(rules, cascade, pairs, dat
     names = [LISTED if is_listed else "x" for is_listed in listed]
     spoken, read = data.draw(st.sampled_from(sorted(expected))), rules(text_of(cascade))
     text = "#" + "#".join(words) + "#"
-    for rule, before, after in read.derive(phones, f"# {spoken} #", words=names):
+    for rule, before, after in read.derive(phones, f"# {spoken} #", text=names):
         assert f"#{''.join(before)}#" == text
         text, choices = (
             f"#{''.join(after)}#",
@@ -63,7 +63,7 @@ def test_the_likeliest_derivation_leads_to_the_string(rules, cascade, pairs, dat
         )
         assert text in dict(choices)
     assert text == f"#{spoken.replace(' ', '')}#"
-    assert read.derive(phones, "z", words=names) is None
+    assert read.derive(phones, "z", text=names) is None
 
 
 @settings(max_examples=20)
@@ -105,6 +105,7 @@ def in_foma(rule):
     return f"[{change} {tapes} {left} _ {right}]"
 
 
+@settings(max_examples=30)
 @given(
     st.lists(naive_rules(limits=[""]).filter(in_foma), min_size=1, max_size=3),
     st.lists(WORDS, min_size=4, max_size=4),

@@ -89,8 +89,8 @@ def test_trees_go_into_a_graph_as_rules_do(write, tmp_path):
     sources = {"lexicon": {"tot": "T AA1 T"}, "grammar": write("g.phrases", "tot")}
     for rules, extensible in itertools.product([path, fstasr.load_trees(path)], [False, True]):
         graph = fstasr.compile_graph(**sources, rules=rules, extensible=extensible)
-        assert fstasr.explain(graph, "tot", phones="T AA S IY")
-        assert not fstasr.explain(graph, "tot", phones="T AA T")
+        assert fstasr.explain(graph, "tot", spoken="T AA S IY")
+        assert not fstasr.explain(graph, "tot", spoken="T AA T")
     with pytest.raises(fstasr.InputError, match="cannot be joined with other rules"):
         fstasr.compile_graph(**sources, rules=[path, "casual"])
 

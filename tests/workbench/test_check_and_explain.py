@@ -29,7 +29,7 @@ def test_check_reports_every_source_at_once(run, write):
         "If not, add it to your --lexicon, or give --guess-missing",
         'l.dic:4: the acoustic model has no phone "J", in "jam"',
         'r.rules:1: the acoustic model has no phone "DX", which rule "flap" writes',
-        'r.rules:2: rule "idle" never fires',
+        'r.rules:2: the rule "idle" never fires',
         "r.rules:3: flap alone turns T into T",
     ]:
         assert part in err
@@ -77,7 +77,7 @@ def test_explain_gives_each_layer_its_string_and_cost(graph, when):
     ]
     costs = [-math.log(p) for p in (0.75, 0.5, 0.8, 1, 1)]
     assert [step.cost for step in steps] == pytest.approx(costs, abs=1e-3)
-    careful = fstasr.explain(graph(when), "x y", phones="B A B A").steps[2]
+    careful = fstasr.explain(graph(when), "x y", spoken="B A B A").steps[2]
     assert careful == ("R", tuple("BA#BA#"), pytest.approx(-math.log(0.2), abs=1e-3))
 
 
@@ -92,7 +92,7 @@ def test_explain_gives_each_layer_its_string_and_cost(graph, when):
     ],
 )
 def test_explain_names_the_layer_that_blocks(graph, when, words, phones, layer, reason):
-    explanation = fstasr.explain(graph(when), words, phones=phones)
+    explanation = fstasr.explain(graph(when), words, spoken=phones)
     assert (bool(explanation), explanation.blocked_by) == (False, layer)
     assert reason in explanation.reason
 
