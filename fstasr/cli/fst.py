@@ -25,13 +25,12 @@ from fstasr.fst.transducer import (
 from fstasr.workbench.operands import OperandOptions, load_fst
 from fstasr.workbench.operations import apply_fst, compare_fsts, compose_fsts
 
-app = App(
-    name="fst",
-    help="Inspect, draw, compose and export transducers.\n\n"
-    "A SOURCE is a lexicon, rule file, grammar, language model, graph, lattice, file of phone "
-    "trees or OpenFst file.",
-)
+app = App(name="fst", help="Inspect, draw, compose and export transducers.")
 
+Source: TypeAlias = Annotated[
+    str,
+    Parameter(help="A lexicon, rules, phone trees, grammar, LM, graph, lattice or OpenFst file."),
+]
 Output: TypeAlias = Annotated[
     Path | None,
     Parameter(alias="-o", help="A .fst, .txt, .far or .dot file, in place of text on stdout."),
@@ -66,7 +65,7 @@ class Optimising:
 
 
 @app.command
-def info(source: str, /, *, json: bool = False, reading: Reading = Reading()) -> None:
+def info(source: Source, /, *, json: bool = False, reading: Reading = Reading()) -> None:
     """Print sizes and properties.
 
     Args:
@@ -82,14 +81,14 @@ def info(source: str, /, *, json: bool = False, reading: Reading = Reading()) ->
 
 
 @app.command(name="print")
-def print_(source: str, /, *, reading: Reading = Reading()) -> None:
+def print_(source: Source, /, *, reading: Reading = Reading()) -> None:
     """Print the arcs and final states as OpenFst text."""
     _emit(reading.load(source), None)
 
 
 @app.command
 def draw(
-    source: str,
+    source: Source,
     /,
     *,
     output: Annotated[Path, Parameter(alias="-o")],
@@ -131,11 +130,11 @@ def compose(
 
 @app.command
 def apply(
-    source: str,
+    source: Source,
     symbols: Annotated[str, Parameter(allow_leading_hyphen=True)],
     /,
     *,
-    reverse: bool = False,
+    invert: bool = False,
     n: Count = 10,
     reading: Reading = Reading(),
 ) -> int:
@@ -143,10 +142,10 @@ def apply(
 
     Args:
         symbols: The input, as one argument with spaces between its symbols.
-        reverse: Go from the output tape to the input tape.
+        invert: Go from the output tape to the input tape.
     """
     try:
-        results = apply_fst(source, symbols, reverse=reverse, n=n, **asdict(reading))
+        results = apply_fst(source, symbols, invert=invert, n=n, **asdict(reading))
     except NoPathError as error:
         return _refuse(error)
     for result in results:
@@ -155,14 +154,14 @@ def apply(
 
 
 @app.command
-def paths(source: str, /, *, n: Count = 10, reading: Reading = Reading()) -> int:
+def paths(source: Source, /, *, n: Count = 10, reading: Reading = Reading()) -> int:
     """Print the cheapest distinct pairs of strings. Exit 1 if there are none."""
     transducer = reading.load(source)
     return _print_paths(transducer, transducer.paths(n))
 
 
 @app.command
-def sample(source: str, /, *, n: Count = 10, seed: int = 0, reading: Reading = Reading()) -> int:
+def sample(source: Source, /, *, n: Count = 10, seed: int = 0, reading: Reading = Reading()) -> int:
     """Print random paths, each drawn by its probability. Exit 1 if there are none.
 
     Args:
@@ -174,8 +173,8 @@ def sample(source: str, /, *, n: Count = 10, seed: int = 0, reading: Reading = R
 
 @app.command
 def equivalent(
-    first: str,
-    second: str,
+    first: Source,
+    second: Source,
     /,
     *,
     unweighted: bool = False,
@@ -197,7 +196,7 @@ def equivalent(
 
 @app.command(alias="determinize")
 def determinise(
-    source: str, /, *, options: Optimising = Optimising(), reading: Reading = Reading()
+    source: Source, /, *, options: Optimising = Optimising(), reading: Reading = Reading()
 ) -> None:
     """Make an equivalent transducer with one path for each input, or say why there is none."""
     options.run(Transducer.determinise, source, reading)
@@ -205,21 +204,21 @@ def determinise(
 
 @app.command(alias="minimize")
 def minimise(
-    source: str, /, *, options: Optimising = Optimising(), reading: Reading = Reading()
+    source: Source, /, *, options: Optimising = Optimising(), reading: Reading = Reading()
 ) -> None:
     """Determinise, and then merge the states that have the same future."""
     options.run(Transducer.minimise, source, reading)
 
 
 @app.command
-def invert(source: str, /, *, output: Output = None, reading: Reading = Reading()) -> None:
+def invert(source: Source, /, *, output: Output = None, reading: Reading = Reading()) -> None:
     """Swap the input and output tapes."""
     _emit(reading.load(source).invert(), output)
 
 
 @app.command
 def project(
-    source: str, /, *, tape: Tape = "input", output: Output = None, reading: Reading = Reading()
+    source: Source, /, *, tape: Tape = "input", output: Output = None, reading: Reading = Reading()
 ) -> None:
     """Make the acceptor of one tape.
 
@@ -231,7 +230,7 @@ def project(
 
 @app.command
 def export(
-    source: str,
+    source: Source,
     /,
     *,
     output: Annotated[Path, Parameter(alias="-o")],

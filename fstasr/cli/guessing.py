@@ -15,7 +15,7 @@ from fstasr.textfile import read_text
 
 def guess(
     *words: str,
-    file: Path | None = None,
+    text_file: Path | None = None,
     lexicon: str = EN_US,
     letter_trees: Path | None = None,
     nbest: Annotated[int | None, Parameter(alias="-n")] = None,
@@ -29,7 +29,7 @@ def guess(
 
     Args:
         words: By default, those in the manifest of --recordings that the lexicon lacks.
-        file: More words, with white space between them.
+        text_file: More words, with white space between them.
         lexicon: What to learn letter trees from. They are kept for next time.
         letter_trees: Trees from learn g2p, to use instead.
         nbest: Give up to this many guesses for each word, with their probabilities.
@@ -42,7 +42,7 @@ def guess(
     """
     check_writable(output)
     guessed = guess_pronunciations(
-        words if file is None else (*words, read_text(file)),
+        words if text_file is None else (*words, read_text(text_file)),
         lexicon=lexicon,
         letter_trees=letter_trees,
         nbest=1 if nbest is None else nbest,

@@ -8,7 +8,7 @@ from cyclopts import Parameter
 
 from fstasr.builtin import EN_US
 from fstasr.errors import InputError
-from fstasr.guessing.accuracy import HELD_OUT, evaluate_letter_trees
+from fstasr.guessing.accuracy import HELD_OUT_SHARE, evaluate_letter_trees
 from fstasr.guessing.learning import learn_letter_trees
 from fstasr.lexicon.dictionary import read_lexicon
 from fstasr.output import check_writable
@@ -21,7 +21,7 @@ def g2p(
     /,
     *,
     output: Annotated[Path | None, Parameter(alias="-o")] = None,
-    held_out: float = HELD_OUT,
+    held_out_share: float = HELD_OUT_SHARE,
     seed: int = 0,
 ) -> None:
     """Learn trees that predict a word's phones from its letters, and report their errors.
@@ -29,15 +29,16 @@ def g2p(
     Args:
         lexicon: The dictionary to learn from.
         output: The file for the trees, which are grown on all the words.
-        held_out: The share of words to test on, with trees grown on the rest. 0 skips the test.
+        held_out_share: The share of the words that are kept back for a test. 0 skips the test.
         seed: For choosing those words.
     """
-    if output is None and not held_out:
-        raise InputError("there is nothing to do", "give --output, or leave out --held-out")
+    if output is None and not held_out_share:
+        raise InputError("there is nothing to do", "give --output, or leave out --held-out-share")
     check_writable(output)
     dictionary = read_lexicon(lexicon)
-    if held_out:
-        print(evaluate_letter_trees(dictionary, held_out=held_out, seed=seed), flush=True)
+    if held_out_share:
+        report = evaluate_letter_trees(dictionary, held_out_share=held_out_share, seed=seed)
+        print(report, flush=True)
     if output is not None:
         logger.info(f"growing trees on all {len(dictionary):,} words")
         learn_letter_trees(dictionary).save(output)

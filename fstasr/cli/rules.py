@@ -37,6 +37,7 @@ def apply(file: File, /, *phones: str, text: Text = "") -> None:
             standard input, with a blank line between the outputs of two.
     """
     rules = _read(file, text)
+    _note_case(rules, " ".join(phones))
     for line, spelt in _inputs(phones):
         try:
             outputs = rules.apply(spelt, text=text)
@@ -59,6 +60,7 @@ def trace(file: File, /, *phones: str, spoken: str | None = None, text: Text = "
     if not phones:
         raise InputError("there is nothing to trace", "give some phones after the rule file")
     rules, spelt = _read(file, text), " ".join(phones)
+    _note_case(rules, spelt)
     if spoken is not None:
         return _derive(rules, spelt, spoken, text)
     steps = rules.trace(spelt, text=text)
@@ -128,6 +130,15 @@ def _read(file: str, text: str) -> Rules:
     if limited and not text:
         logger.info(f"give --text to try the rules for some words only: {quote_some(limited)}")
     return rules
+
+
+def _note_case(rules: Rules, phones: str) -> None:
+    """With no inventory, phones in the wrong case would pass through without a word."""
+    given, known = set(phones.split()), set(rules.alphabet())
+    twins = sorted(phone for phone in given if phone.swapcase() in known)
+    if twins and given.isdisjoint(known) and not rules.inventory.name:
+        right, wrong = quote(twins[0].swapcase()), quote(twins[0])
+        logger.info(f"case matters: the rules have {right}, and the input has {wrong}")
 
 
 def _derive(rules: Rules, phones: str, spoken: str, text: str) -> int:

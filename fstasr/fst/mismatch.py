@@ -76,7 +76,7 @@ def rejection(string: Sequence[str], acceptor: Transducer, transducer: Transduce
     if strangers := _without(acceptor.inputs[1:], known):
         facts.append(f"it never reads {quote_some(strangers)}")
         if not _without(string, transducer.symbols("output")):
-            facts.append("the input fits its other tape, so try the other direction (--reverse)")
+            facts.append("the input fits its other tape, so try the other direction (--invert)")
         else:
             facts.append(_likeness(strangers, known) or _nearest(strangers, known))
     return NoPathError(cause, excerpt=_indented(facts))

@@ -16,7 +16,7 @@ from fstasr.lexicon.dictionary import LexiconLike, as_lexicon
 
 logger = logging.getLogger(__name__)
 
-HELD_OUT = 0.1
+HELD_OUT_SHARE = 0.1
 NBEST = 5
 
 
@@ -40,16 +40,17 @@ class GuessReport:
 
 
 def evaluate_letter_trees(
-    lexicon: LexiconLike = EN_US, *, held_out: float = HELD_OUT, seed: int = 0
+    lexicon: LexiconLike = EN_US, *, held_out_share: float = HELD_OUT_SHARE, seed: int = 0
 ) -> GuessReport:
     """Hold out a random share of a dictionary's words, grow trees on the rest, and test them."""
-    if not 0 < held_out < 1:
-        raise InputError(f"held-out is {held_out}", "give a share between 0 and 1")
+    if not 0 < held_out_share < 1:
+        raise InputError(f"held-out-share is {held_out_share}", "give a share between 0 and 1")
     if seed < 0:
         raise InputError(f"seed is {seed}", "give 0 or more")
-    kept, tested = divided(entries_of(as_lexicon(lexicon)), held_out, seed)
+    kept, tested = divided(entries_of(as_lexicon(lexicon)), held_out_share, seed)
     if not tested:
-        raise InputError("the lexicon has too few words to hold any out", "give --held-out 0")
+        remedy = "give --held-out-share 0"
+        raise InputError("the lexicon has too few words to hold any out", remedy)
     logger.info(f"growing trees on the {len(kept):,} entries that are not held out")
     return report_on(Guesser(grow_letter_trees(kept)), tested)
 
@@ -83,6 +84,5 @@ def report_on(guesser: Guesser, entries: Sequence[Entry]) -> GuessReport:
 def _distance(reference: tuple[str, ...], guess: tuple[str, ...]) -> int:
     both = reference + guess
     numbers = np.array([both.index(phone) for phone in both])
-    return round(
-        align(numbers[: len(reference)], numbers[len(reference) :], costs=EditCosts()).cost
-    )
+    first, second = numbers[: len(reference)], numbers[len(reference) :]
+    return round(align(first, second, costs=EditCosts()).cost)

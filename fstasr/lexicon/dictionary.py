@@ -169,9 +169,14 @@ def _pronunciation(word: str, spoken: object) -> Pronunciation:
 
 def _grouped(pairs: Iterable[tuple[str, Pronunciation]]) -> _Entries:
     """A pronunciation that is repeated keeps its first place and line, and the best probability."""
-    words: dict[str, dict[tuple[str, ...], Pronunciation]] = {}
+    entries: _Entries = {}
+    several: dict[str, dict[tuple[str, ...], Pronunciation]] = {}
     for word, new in pairs:
-        known = words.setdefault(word, {})
+        if word not in entries:
+            entries[word] = (new,)
+            continue
+        known = several.setdefault(word, {entries[word][0].phones: entries[word][0]})
         if (old := known.setdefault(new.phones, new)).probability < new.probability:
             known[new.phones] = old._replace(probability=new.probability)
-    return {word: tuple(known.values()) for word, known in words.items()}
+    entries.update((word, tuple(known.values())) for word, known in several.items())
+    return entries

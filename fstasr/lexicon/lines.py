@@ -102,8 +102,10 @@ def _rows(text: str, path: StrPath) -> Iterator[tuple[int, str, Phones]]:
             if _COMMENT_LINE.match(line) or line == "#":
                 continue
             line = _TRAILING_COMMENT.split(line, 1)[0].rstrip()
-        word, *rest = line.split("\t" if "\t" in line else None, 1)
-        yield number, word.rstrip(), tuple(map(sys.intern, "".join(rest).split()))
+        word, *fields = line.split()
+        if "\t" in line:  # then a space before it is in the word, which is an error
+            word = line[: line.index("\t")].rstrip()
+        yield number, word, tuple(map(sys.intern, fields))
 
 
 def _numeric_columns(rows: Sequence[Phones]) -> int:

@@ -25,15 +25,19 @@ def spreadsheet_rows(
     Each row below it then has a cell for each of them, in their order. With no such row it is
     evident if every cell is quoted, and each row has its own cells.
     """
-    lines = ["" if comment.match(line) else line for line in text.split("\n")]
+    written = text.split("\n")
+
+    def lines() -> Iterator[str]:  # lazily, as the first few tell a plain file
+        return ("" if comment.match(line) else line for line in written)
+
     for delimiter in DELIMITERS:
-        rows = rows_of(lines, delimiter)
+        rows = rows_of(lines(), delimiter)
         for _, headings in islice(rows, MAX_TITLE_ROWS + 1):
             places = [_place(headings, names) for names in columns]
             if places[0] is not None and places.count(None) < len(places) - 1:
                 return [(line, _chosen(cells, places, len(headings))) for line, cells in rows]
-        if all(_ALL_QUOTED[delimiter].fullmatch(line) for line in lines if line.strip()):
-            return list(rows_of(lines, delimiter))
+        if all(_ALL_QUOTED[delimiter].fullmatch(line) for line in lines() if line.strip()):
+            return list(rows_of(lines(), delimiter))
     return None
 
 

@@ -57,7 +57,7 @@ def explain(graph: Graph, words: str, *, spoken: str | None = None) -> Explanati
     word penalty play no part.
     """
     if graph.acoustics is None:
-        raise InputError("an OpenFst graph has no layers", "try fstasr fst apply --reverse")
+        raise InputError("an OpenFst graph has no layers", "try fstasr fst apply --invert")
     sentence = tuple(clean(words).split())
     if unspoken := [word for word in sentence if word in graph.unspoken]:
         reason = f"{quote(unspoken[0])} is in the language model, but not in the lexicon"

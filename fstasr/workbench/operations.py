@@ -73,27 +73,27 @@ def apply_fst(
     source: Source,
     symbols: str | Sequence[str],
     *,
-    reverse: bool = False,
+    invert: bool = False,
     n: int = 10,
     **options: Any,
 ) -> list[FstPath]:
     """The `n` cheapest outputs for an input. If it has none, `NoPathError` says why.
 
-    `reverse` goes from the output tape to the input tape. Rules act as in `Rules.apply`.
+    `invert` goes from the output tape to the input tape. Rules act as in `Rules.apply`.
     """
     check_count(n)
     (operand,) = operands([source], options)
     thing, string = operand.read(), split_symbols(symbols)
     if isinstance(thing, TreeRules):
-        if reverse:
+        if invert:
             raise _needs_lexicon(operand.name)
         return phonology.tree_outputs(thing, string, n)
-    if isinstance(thing, Rules) and not reverse:
+    if isinstance(thing, Rules) and not invert:
         return phonology.surface_forms(thing, string)[:n]
     transducer = transducer_of(thing, operand.options, string)
     if isinstance(thing, Rules):
         return phonology.underlying_forms(thing, transducer, string, n)
-    return (transducer.invert() if reverse else transducer).apply(string, n=n)
+    return (transducer.invert() if invert else transducer).apply(string, n=n)
 
 
 def compare_fsts(

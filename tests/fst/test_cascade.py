@@ -94,7 +94,7 @@ def test_an_empty_composition_explains_itself(upper, lower, said):
         ("HH AY HH HH", 'symbol 4, "HH"\n  after "HH AY HH", the transducer can read "AY", "EY"$'),
         ("HH", "ends too soon"),
         ("HH AY1", '"AY1" and "AY" differ only in a stress digit'),
-        ("hi", "--reverse"),
+        ("hi", "--invert"),
     ],
 )
 def test_a_rejected_input_is_explained(symbols, said):

@@ -23,7 +23,7 @@ def drawn_edges(transducer, path, **options):
 def test_text_stays_text(program, tmp_path):
     program("dot")
     words = ['"', "<b>", r"\n", r"\N", "a\\", "&", "&amp;", "&#60;", "<eps>", "]", "-->", "ʃ", "'"]
-    words += string.punctuation
+    words += ["[noise]", "c#", "#0", *string.punctuation]
     Lexicon(dict.fromkeys(words, "A B")).transducer().draw(tmp_path / "l.svg")
     assert set(words) <= set(texts((tmp_path / "l.svg").read_text()))
 

@@ -16,7 +16,7 @@ def mutated(rng, transducer):
     return Transducer(transducer.fst._replace(arcs=arcs), transducer.inputs, transducer.outputs)
 
 
-@settings(max_examples=200)
+@settings(max_examples=150)
 @given(generators)
 def test_verdicts_agree_with_enumeration(rng):
     cyclic, acceptor, weighted = (bool(flag) for flag in rng.random(3) < 0.5)

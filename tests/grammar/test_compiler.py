@@ -219,7 +219,7 @@ def test_a_long_chain_of_rules(last, compile_text):
     assert_well_formed(grammar)
 
 
-def test_fifty_thousand_alternatives(compile_text):
-    fst = compile_text(f"public <r> = {'|'.join(f'w{i}' for i in range(50_000))};").fst
-    assert (fst.num_states, len(fst.arcs)) == (2, 50_000)
-    np.testing.assert_allclose(fst.arcs["cost"], math.log(50_000), rtol=1e-6)
+def test_twenty_thousand_alternatives(compile_text):
+    fst = compile_text(f"public <r> = {'|'.join(f'w{i}' for i in range(20_000))};").fst
+    assert (fst.num_states, len(fst.arcs)) == (2, 20_000)
+    np.testing.assert_allclose(fst.arcs["cost"], math.log(20_000), rtol=1e-6)

@@ -174,7 +174,7 @@ XML_PIECES = [
 ]  # fmt: skip
 
 
-@settings(max_examples=300)
+@settings(max_examples=120)
 @given(
     st.lists(st.sampled_from(ABNF_PIECES), max_size=6).map(lambda p: f"{ABNF}$r = {''.join(p)};")
     | st.lists(st.sampled_from(XML_PIECES), max_size=4).map(

@@ -46,7 +46,7 @@ def test_guesses_are_a_lexicon_with_the_least_sure_first(run, write, lexicon, tr
     words = write("words.txt", "\ufeffbat\r\nThe  Eaucheaux\r\n")
     arguments = (
         "guess",
-        "--file",
+        "--text-file",
         words,
         "--lexicon",
         lexicon,
@@ -72,10 +72,10 @@ def test_guesses_are_a_lexicon_with_the_least_sure_first(run, write, lexicon, tr
             "guess a --letter-trees {trees} --lexicon {lexicon} --recordings none.wav",
             "none.wav: no such",
         ),
-        ("learn g2p {lexicon} --held-out 1", "held-out is 1"),
+        ("learn g2p {lexicon} --held-out-share 1", "held-out-share is 1"),
         ("learn g2p {lexicon} --seed -1", "seed is -1"),
-        ("learn g2p {lexicon} --held-out 0.00001", "too few words"),
-        ("learn g2p --held-out 0", "nothing to do"),
+        ("learn g2p {lexicon} --held-out-share 0.00001", "too few words"),
+        ("learn g2p --held-out-share 0", "nothing to do"),
         ("check --tokens t.txt --guess-missing", "need no guessing"),
     ],
 )

@@ -44,6 +44,11 @@ def test_apply_says_when_it_needs_words(run):
     )
 
 
+def test_phones_in_the_wrong_case_draw_a_note(run, file):
+    note = 'case matters: the rules have "S", and the input has "s"\n'
+    assert run("rules", "apply", file, "l ae s t") == (0, "1\tl ae s t\n", note)
+
+
 def test_a_misspelt_input(run):
     status, _, errors = run("rules", "apply", "casual", "AE TT")
     assert status == 2

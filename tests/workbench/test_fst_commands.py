@@ -53,14 +53,14 @@ def test_what_is_unclear_needs_its_kind(run, write):
 
 def test_a_lexicon_is_applied_both_ways(run):
     assert run("fst", "apply", "words.dict", "IH1 T IH0 Z") == (0, "0.0000\tit is\n", "")
-    assert run("fst", "apply", "words.dict", "--reverse", "atom")[1] == "0.0000\tAE1 T AH0 M\n"
+    assert run("fst", "apply", "words.dict", "--invert", "atom")[1] == "0.0000\tAE1 T AH0 M\n"
     status, output, errors = run("fst", "apply", "words.dict", "IH1 M")
     assert (status, output) == (1, "")
     assert 'symbol 2, "M"' in errors
 
 
 def test_a_lexicon_keeps_its_probabilities(write):
-    found = apply_fst(write("p.dict", "a 0.25 EY\na 1.0 AH\n"), "a", reverse=True)
+    found = apply_fst(write("p.dict", "a 0.25 EY\na 1.0 AH\n"), "a", invert=True)
     assert costs(found) == pytest.approx({("AH",): 0, ("EY",): math.log(4)})
 
 
@@ -83,12 +83,12 @@ def test_word_lists_reach_the_rules(write):
 
 
 def test_rules_run_backwards():
-    found = costs(apply_fst("flap.rules", "K AE1 DX AH0", reverse=True))
+    found = costs(apply_fst("flap.rules", "K AE1 DX AH0", invert=True))
     expected = {("K", "AE1", "DX", "AH0"): 0, ("K", "AE1", "T", "AH0"): -math.log(0.8)}
     assert found == pytest.approx(expected)
     # In AE1 . T AH0 the T is an onset, but in AE1 T it cannot be.
-    assert ("AE1", "T", "AH0") in costs(apply_fst("coda.rules", "AE1 D AH0", reverse=True))
-    assert ("AE1", "T") not in costs(apply_fst("coda.rules", "AE1 D", reverse=True))
+    assert ("AE1", "T", "AH0") in costs(apply_fst("coda.rules", "AE1 D AH0", invert=True))
+    assert ("AE1", "T") not in costs(apply_fst("coda.rules", "AE1 D", invert=True))
 
 
 def test_rules_run_forwards_after_a_transducer(write):

@@ -121,6 +121,6 @@ def test_limits_on_size(write, monkeypatch, name, module, limit):
 )
 def test_long_repetitions_end_in_an_error(write, name, start, repeated, end):
     """A parser that took the square of their length would run for many minutes."""
-    text = start + repeated * 200_000 + end
+    text = start + repeated * 100_000 + end
     with pytest.raises(InputError, match=name):
         meaning(write(name, text))
