@@ -29,8 +29,8 @@ class System(NamedTuple):
     """WER and times real time on WSJ H1, from tables 6.9 to 6.12. The first pass had 16.7."""
 
 
-N_BEST_100 = {"search": "nbest", "hypotheses": 100}
-N_BEST_500 = {"search": "nbest", "hypotheses": 500}
+N_BEST_100 = {"search": "nbest", "nbest": 100}
+N_BEST_500 = {"search": "nbest", "nbest": 500}
 SYSTEMS = [
     System("N-best, 100", N_BEST_100),
     System("N-best, 500", N_BEST_500),
@@ -128,7 +128,7 @@ def train_ssm(manifest: Path, path: Path) -> None:
 
 def train_4gram(data: Path, dev: Path, path: Path) -> None:
     models = [fstasr.train_lm(data / "text", order=4), fstasr.read_lm("en-us")]
-    fstasr.write_arpa(fstasr.mix_lms(models, weights=fstasr.fit_lm_weights(models, dev)), path)
+    fstasr.write_arpa(fstasr.mix_lms(models, shares=fstasr.fit_lm_shares(models, dev)), path)
 
 
 if __name__ == "__main__":

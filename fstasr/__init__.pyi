@@ -38,7 +38,7 @@ from .lexicon.dictionary import write_lexicon as write_lexicon
 from .lm.clustering import train_sentence_mixture as train_sentence_mixture
 from .lm.files import read_lm as read_lm
 from .lm.files import write_arpa as write_arpa
-from .lm.mixing import fit_lm_weights as fit_lm_weights
+from .lm.mixing import fit_lm_shares as fit_lm_shares
 from .lm.mixing import mix_lms as mix_lms
 from .lm.mixture import SentenceMixture as SentenceMixture
 from .lm.mixture import load_sentence_mixture as load_sentence_mixture

@@ -1,7 +1,7 @@
 """The one reader of users' text files.
 
-A file may be gzipped, in UTF-8, UTF-16 or UTF-32 with or without a byte-order mark, with any
-line ending and in any Unicode normal form. Callers always get NFC text with `\\n` line ends.
+A file may be gzipped, in UTF-8 or UTF-16 with or without a byte-order mark or in UTF-32 with one,
+with any line ending and in any Unicode normal form. Callers get NFC text with `\\n` line ends.
 """
 
 import codecs
@@ -10,15 +10,20 @@ import io
 import os
 import unicodedata
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
+from typing import TypeVar
 
-from fstasr.errors import BudgetError, InputError
+from fstasr.errors import MAX_PROBLEMS_SHOWN, BudgetError, InputError, raise_all
 from fstasr.types import StrPath
 
 MAX_BYTES = 1 << 30
+MAX_LINES = 10_000_000
+MAX_LINE_CHARACTERS = 50_000_000
 _BLOCK_BYTES = 1 << 24
+_BLOCK_CHARACTERS = 1 << 18
 _MARKS = (  # UTF-32 comes first: its little-endian mark starts with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,6 +31,16 @@ _MARKS = (  # UTF-32 comes first: its little-endian mark starts with that of UTF
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_NOT_TEXT = {  # what people give for a text file, by its first bytes
+    b"PK\x03\x04": ("a spreadsheet, document or zip archive", "save it as plain text or CSV"),
+    b"\xd0\xcf\x11\xe0": ("an Excel or Word file", "save it as plain text or CSV"),
+    b"{\\rtf1": ("rich text (RTF)", "save it as plain text"),
+    b"BZh91AY&SY": ("packed with bzip2", "unpack it, or use gzip"),
+    b"\xfd7zXZ\0": ("packed with xz", "unpack it, or use gzip"),
+}
+
+_Line = TypeVar("_Line")
+_Parsed = TypeVar("_Parsed")
 
 
 @contextmanager
@@ -63,6 +78,9 @@ def read_bytes(path: StrPath, *, max_bytes: int = MAX_BYTES) -> bytes:
 
 def decode(data: bytes, path: StrPath, *, encoding: str = "utf-8") -> str:
     """Clean text from a file's bytes. `encoding` applies unless the bytes show another."""
+    for start, (kind, remedy) in _NOT_TEXT.items():
+        if data.startswith(start):
+            raise InputError(f"this is {kind}", remedy, path=path)
     encoding = _evident_encoding(data) or encoding
     try:
         text = data.decode(encoding)
@@ -98,9 +116,57 @@ def read_lines(path: StrPath, *, max_bytes: int = MAX_BYTES) -> Iterator[tuple[i
 
 def numbered_lines(text: str) -> Iterator[tuple[int, str]]:
     """Each line of clean text that is not blank, stripped, with its number."""
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(chain.from_iterable(b.split("\n") for b in blocks(text)), 1):
         if stripped := line.strip():
             yield number, stripped
+
+
+def blocks(text: str) -> Iterator[str]:
+    """The text some whole lines at a time, without the line end that closes each block."""
+    start = 0
+    while start < len(text):
+        end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
+        yield text[start:end].removesuffix("\n")
+        start = end
+
+
+def check_lines(text: str, path: StrPath) -> None:
+    """Refuse a text that is too large for a parser which makes objects of every line."""
+    if text.count("\n") > MAX_LINES:
+        cause = f"it has more than {MAX_LINES:,} lines, the limit for this kind of file"
+        raise BudgetError(cause, "check that it is the right file, or split it", path=path)
+    start = 0
+    while len(text) - start > MAX_LINE_CHARACTERS:
+        if not (start := text.rfind("\n", start, start + MAX_LINE_CHARACTERS + 1) + 1):
+            cause = f"a line is longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+            raise BudgetError(cause, "check that it is the right file", path=path)
+
+
+def check_characters(texts: Iterable[str]) -> None:
+    """Refuse what a format's escapes can spell and no output can hold: half a surrogate pair."""
+    try:
+        "".join(texts).encode(errors="surrogateescape")  # as in a file name that is not UTF-8
+    except UnicodeEncodeError:
+        raise InputError("an escape spells half of a character", "write it in UTF-8") from None
+
+
+def parse_lines(
+    lines: Iterable[tuple[int, _Line]], parse: Callable[[_Line], _Parsed], path: StrPath
+) -> list[tuple[int, _Parsed]]:
+    """What `parse` makes of each numbered line.
+
+    Its errors are given their place and raised together, up to as many as can be shown.
+    """
+    parsed, problems = [], []
+    for number, line in lines:
+        try:
+            parsed.append((number, parse(line)))
+        except InputError as error:
+            problems.append(InputError(error.cause, error.remedy, path=path, line=number))
+            if len(problems) == MAX_PROBLEMS_SHOWN:
+                break
+    raise_all(problems)
+    return parsed
 
 
 def _evident_encoding(data: bytes) -> str | None:

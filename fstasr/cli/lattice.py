@@ -18,11 +18,7 @@ from fstasr.lattice.lattice import MAX_DRAWN_ARCS, MAX_EXPANDED_ARCS, Lattice
 from fstasr.lattice.quality import score_lattices
 from fstasr.lattice.results import Result
 
-app = App(
-    name="lattice",
-    help="Search, rescore, combine and convert lattices.\n\n"
-    "FILES are lattices in any format, or folders of them.",
-)
+app = App(name="lattice", help="Search, rescore, combine and convert lattices.")
 for _name, _target, _summary in [
     ("rescore", "rescoring:rescore", "Search lattices with further knowledge sources."),
     ("tune", "rescoring:tune", "Find the weights with the fewest errors, and calibrate."),
@@ -64,7 +60,7 @@ def best(
 @app.command
 def nbest(
     *files: File,
-    n: Annotated[int, Parameter(name=["--count", "-n"])] = 10,
+    nbest: Annotated[int, Parameter(alias="-n")] = 10,
     words: Words = None,
     weighting: WeightOptions = OWN_WEIGHTS,
     output: Output = Output(),
@@ -72,12 +68,12 @@ def nbest(
     """Print the best distinct word strings, as `decode --nbest` does.
 
     Args:
-        n: How many for each lattice.
+        nbest: How many for each lattice.
     """
     batch = Batch(files, words, weighting)
 
     def ranked(lattice: Lattice) -> Result:
-        results = lattice.nbest(n, weights=batch.weights)
+        results = lattice.nbest(nbest, weights=batch.weights)
         return replace(results[0], nbest=tuple(results))
 
     return output.report(batch.outcomes(ranked))
@@ -162,7 +158,7 @@ def oracle(
     """
     batch = Batch(files, words, weighting)
     report = score_lattices(
-        reference, batch, nbest=nbest, weights=batch.weights, case_sensitive=case_sensitive
+        batch, reference, nbest=nbest, weights=batch.weights, case_sensitive=case_sensitive
     )
     if paths:
         Output(output=paths).report(report.oracle_paths.values())
@@ -195,17 +191,18 @@ def rover(
 def convert(
     *files: File,
     output: Target,
-    to: LatticeFormat | None = None,
+    format: LatticeFormat | None = None,
     words: Path | None = None,
 ) -> int:
     """Write lattices in another format.
 
     Args:
-        to: The format to write. By default the file's suffix decides, and a folder gets fstasr's.
-        words: The symbol table of Kaldi and OpenFst files. Kaldi's are written with its numbers.
+        format: By default the file's suffix decides, and a folder gets fstasr's own.
+        words: The symbol table of lattices whose words are numbers. Kaldi's format is written
+            with its numbers.
     """
     batch = Batch(files, words)
-    write_lattices(batch, output, format=to, words=words)
+    write_lattices(batch, output, format=format, words=words)
     return batch.status()
 
 
@@ -223,6 +220,7 @@ def draw(
     """Draw a lattice with its times, posteriors and best path.
 
     Args:
+        file: A lattice in any format.
         output: A .svg, .png, .pdf or .dot file.
         id: Which lattice, if the file or folder holds several.
         max_arcs: Of a larger lattice, draw as many of the best word strings as fit.

@@ -2,30 +2,31 @@
 
 import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from json import dumps
 from pathlib import Path
-from typing import Annotated, TypeAlias
+from typing import Annotated, TypeAlias, TypeVar
 
 from cyclopts import App, Parameter
 
-from fstasr.errors import InputError, quote_some
+from fstasr.errors import InputError, quote, quote_some
 from fstasr.lm.clustering import train_sentence_mixture
-from fstasr.lm.files import read_lm, write_arpa
-from fstasr.lm.mixing import fit_lm_weights, mix_lms
+from fstasr.lm.files import read_lm, read_lm_or_mixture, write_arpa
+from fstasr.lm.mixing import fit_lm_shares, mix_lms
 from fstasr.lm.model import END, START, NgramModel
 from fstasr.lm.pruning import prune_lm
 from fstasr.lm.smoothing import Smoothing
 from fstasr.lm.sorting import ABSENT
 from fstasr.lm.training import train_lm
 from fstasr.lm.trie import LOG10_UNKNOWN
-from fstasr.textfile import read_text
+from fstasr.output import check_writable
+from fstasr.textfile import blocks, read_text
 
 logger = logging.getLogger(__name__)
 app = App(name="lm", help="Work with n-gram language models.")
 
 _Output: TypeAlias = Annotated[Path, Parameter(alias="-o")]
-_BATCH_LINES = 20_000
+_Number = TypeVar("_Number", int, float)
 
 
 @app.command
@@ -34,10 +35,10 @@ def train(
     output: _Output,
     order: int = 3,
     smoothing: Smoothing = "kneser-ney",
-    min_counts: Annotated[list[int] | None, Parameter(consume_multiple=True)] = None,
+    min_counts: str = "1",
     vocabulary: str | None = None,
     vocabulary_size: int | None = None,
-    phones: str | None = None,
+    spell_with: str | None = None,
     reverse: bool = False,
 ) -> None:
     """Train an n-gram model on text.
@@ -49,20 +50,21 @@ def train(
         smoothing: Kneser-Ney predicts best. Katz stands hard pruning better. Witten-Bell needs
             no counts of counts, which suits phones and small texts.
         min_counts: How often an n-gram must occur to be listed, for each order from 1, such as
-            1 1 2. The last serves for all higher orders.
+            1,1,2. The last serves for all higher orders.
         vocabulary: The model's words: a file with one a line, a lexicon, or en-us.
         vocabulary_size: Keep only this many words, the commonest.
-        phones: A lexicon, or en-us, through which to spell the text and so model its phones.
+        spell_with: A lexicon, or en-us, to turn the text into phones and so model those.
         reverse: Read each sentence from its end.
     """
+    check_writable(output)
     model = train_lm(
         _some(texts),
         order=order,
         smoothing=smoothing,
-        min_counts=min_counts or [1],
+        min_counts=_numbers("--min-counts", min_counts, int),
         vocabulary=vocabulary,
         vocabulary_size=vocabulary_size,
-        phones=phones,
+        spell_with=spell_with,
         reverse=reverse,
     )
     _write(model, output)
@@ -81,6 +83,7 @@ def prune(
             as 1e-7.
         size: Keep at most this many n-grams, counting all orders.
     """
+    check_writable(output)
     _write(prune_lm(lm, threshold=threshold, size=size), output)
 
 
@@ -88,9 +91,9 @@ def prune(
 def mix(
     *lms: str,
     output: _Output,
-    weights: Annotated[list[float] | None, Parameter(consume_multiple=True)] = None,
+    shares: str | None = None,
     held_out: list[Path] | None = None,
-    phones: str | None = None,
+    spell_with: str | None = None,
     reverse: bool = False,
 ) -> None:
     """Interpolate models into one.
@@ -98,21 +101,24 @@ def mix(
     Args:
         lms: Two or more ARPA files or Sphinx binary models, or en-us.
         output: The ARPA file to write. It is gzipped if its name ends in .gz.
-        weights: One for each model, such as 0.7 0.3. They are equal by default.
-        held_out: A text, manifest or folder to fit the weights on. No model may have seen it.
-        phones: For phone models, a lexicon through which to spell the held-out text.
+        shares: The weight of each model, such as 0.7,0.3. They are equal by default.
+        held_out: A text, manifest or folder to fit the shares on. No model may have seen it.
+            Repeatable.
+        spell_with: For phone models, a lexicon to turn the held-out text into phones.
         reverse: For reverse models, read each held-out sentence from its end.
     """
-    if weights and held_out:
-        raise InputError("both --weights and --held-out set the weights", "give one of them")
-    if (phones or reverse) and not held_out:
-        raise InputError("--phones and --reverse say how to read a text", "give --held-out too")
-    if not held_out:
-        return _write(mix_lms(lms, weights=weights), output)
-    models = list(map(read_lm, lms))
-    weights = fit_lm_weights(models, held_out, phones=phones, reverse=reverse)
-    logger.info(f"weights: {' '.join(f'{weight:.4g}' for weight in weights)}")
-    return _write(mix_lms(models, weights=weights), output)
+    if shares is not None and held_out:
+        raise InputError("both --shares and --held-out set the shares", "give one of them")
+    if (spell_with or reverse) and not held_out:
+        raise InputError("--spell-with and --reverse say how to read a text", "give --held-out too")
+    check_writable(output)
+    values = None if shares is None else _numbers("--shares", shares, float)
+    models: Sequence[NgramModel | str] = lms
+    if held_out:
+        models = list(map(read_lm, lms))
+        values = fit_lm_shares(models, held_out, spell_with=spell_with, reverse=reverse)
+        logger.info(f"shares: {','.join(f'{value:.4g}' for value in values)}")
+    _write(mix_lms(models, shares=values), output)
 
 
 @app.command
@@ -132,8 +138,10 @@ def cluster(
         topics: How many clusters of passages to seek.
         order: The order of the models that are trained.
         general: The model that smooths the topics. By default one is trained on all the texts.
-        held_out: A text, manifest or folder to fit the weights on. No model may have seen it.
+        held_out: A text, manifest or folder to fit the shares on. No model may have seen it.
+            Repeatable.
     """
+    check_writable(output)
     mixture = train_sentence_mixture(
         _some(texts), topics=topics, order=order, general=general, held_out=held_out
     )
@@ -147,7 +155,7 @@ def perplexity(
     lm: str,
     /,
     *texts: Path,
-    phones: str | None = None,
+    spell_with: str | None = None,
     reverse: bool = False,
     json: bool = False,
 ) -> None:
@@ -156,12 +164,12 @@ def perplexity(
     Args:
         lm: An ARPA file, a Sphinx binary model, or en-us.
         texts: Files with one sentence a line, manifests, or folders of them.
-        phones: For a phone model, a lexicon through which to spell the text.
+        spell_with: For a phone model, a lexicon to turn the text into phones.
         reverse: For a reverse model, read each sentence from its end.
         json: Print one JSON object.
     """
     model = read_lm(lm)
-    report = model.perplexity(_some(texts), phones=phones, reverse=reverse)
+    report = model.perplexity(_some(texts), spell_with=spell_with, reverse=reverse)
     if json:
         print(dumps(vars(report), ensure_ascii=False))
         return
@@ -179,19 +187,23 @@ def score(lm: str, text: Path, /, *, reverse: bool = False) -> None:
     """Print the log10 probability of each line of a text, sentence ends included.
 
     Args:
-        lm: An ARPA file, a Sphinx binary model, or en-us.
+        lm: An ARPA file, a Sphinx binary model, en-us, or a mixture from `lm cluster`.
         text: One sentence a line. A blank line is scored as the empty sentence.
         reverse: For a reverse model, read each sentence from its end.
     """
-    content = read_text(text)
-    model = read_lm(lm)
-    lines = content.removesuffix("\n").split("\n") if content else []
+    content, model = read_text(text), read_lm_or_mixture(lm)
+    if reverse and not isinstance(model, NgramModel):
+        raise InputError("a sentence-level mixture reads forward", "leave out --reverse", path=lm)
     counts: Counter[str] = Counter()
-    for start in range(0, len(lines), _BATCH_LINES):
-        batch = lines[start : start + _BATCH_LINES]
-        print("\n".join(f"{value:.6f}" for value in model.log10_probs(batch, reverse=reverse)))
-        counts.update(" ".join(batch).split())
-    _warn_of_unknown_words(model, counts)
+    for block in blocks(content):
+        sentences = block.split("\n")
+        if isinstance(model, NgramModel):
+            values = model.log10_probs(sentences, reverse=reverse)
+        else:
+            values = model.log10_probs(sentences)
+        print("\n".join(f"{value:.6f}" for value in values))
+        counts.update(block.split())
+    _warn_of_unknown_words(model if isinstance(model, NgramModel) else model.general, counts)
 
 
 @app.command
@@ -209,6 +221,15 @@ def _some(texts: Sequence[Path]) -> Sequence[Path]:
     if not texts:
         raise InputError("no text is named", "give files of sentences, manifests or folders")
     return texts
+
+
+def _numbers(option: str, text: str, kind: Callable[[str], _Number]) -> list[_Number]:
+    """A list is one argument, so that inputs may follow it."""
+    try:
+        return list(map(kind, text.split(",")))
+    except ValueError:
+        remedy = f"write {'whole ' * (kind is int)}numbers with commas between"
+        raise InputError(f"{option} is {quote(text)}", remedy) from None
 
 
 def _write(model: NgramModel, path: Path) -> None:

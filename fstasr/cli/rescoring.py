@@ -19,6 +19,7 @@ from fstasr.evaluation.transcripts import read_transcripts
 from fstasr.lattice.files import path_in
 from fstasr.lattice.lattice import LM, Lattice
 from fstasr.lattice.results import Result
+from fstasr.output import check_writable
 from fstasr.recognition.segment_source import SegmentSource, cost_names
 from fstasr.rescore import searches
 from fstasr.rescore.language import lm_source
@@ -29,7 +30,7 @@ from fstasr.textfile import is_file
 if TYPE_CHECKING:
     from fstasr.pronunciation.dynamic_source import TreeSource
 
-_Repeatable: TypeAlias = Annotated[tuple[str, ...], Parameter(consume_multiple=False)]
+_Repeatable: TypeAlias = Annotated[tuple[str, ...], Parameter(show_default=False)]
 
 
 @Parameter(name="*", group=Group("Rescoring options", sort_key=1))
@@ -51,7 +52,7 @@ class Rescoring(searches.RescoreOptions):
     their names start with that. Repeatable."""
     window_seconds: float | None = None
     """For --segment-model: how far each boundary may move. By default 0.1 for ssm, and else 0."""
-    audio: Annotated[tuple[Path, ...], Parameter(consume_multiple=False)] = ()
+    audio: Annotated[tuple[Path, ...], Parameter(show_default=False)] = ()
     """For --trees and --segment-model: a manifest, recording or folder that the lattices were made
     from. Repeatable."""
     lexicon: str = EN_US
@@ -63,7 +64,7 @@ class Rescoring(searches.RescoreOptions):
     trees_lm: str | None = None
     """For --trees that ask about predictability: the n-gram model that they were learned with."""
     words: Path | None = None
-    """The symbol table of Kaldi and OpenFst files."""
+    """The symbol table of lattices whose words are numbers."""
     jobs: Annotated[int, Parameter(alias="-j")] = 1
     """How many lattices to rescore at once."""
 
@@ -171,6 +172,7 @@ def tune(
         output: The file to write, for --weights.
         fixed: The name of a weight to leave alone. Repeatable.
     """
+    check_writable(output)
     texts = read_transcripts(reference)
     batch = rescoring.batch(files, weighting)
     weights = tune_weights(batch, texts, fixed=fixed)

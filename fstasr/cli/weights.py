@@ -20,7 +20,7 @@ class WeightOptions:
     """The weight of the cost `acoustic`."""
     word_penalty: float | None = None
     """The weight of the cost `words`, which is 1 for each word."""
-    weight: Annotated[tuple[str, ...], Parameter(consume_multiple=False)] = ()
+    weight: Annotated[tuple[str, ...], Parameter(show_default=False)] = ()
     """NAME=VALUE: the weight of any named cost. Repeatable."""
 
     def read(self) -> Weights:

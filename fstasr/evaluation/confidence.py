@@ -14,9 +14,10 @@ def normalised_cross_entropy(confidences: ArrayLike, correct: ArrayLike) -> floa
     right = np.asarray(correct, bool)
     if right.all() or not right.any():
         return None
+    return 1 - cross_entropy(confidences, right) / cross_entropy(right.mean(), right)
 
-    def entropy(probabilities: ArrayLike) -> float:
-        clipped = np.clip(np.asarray(probabilities, float), _MARGIN, 1 - _MARGIN)
-        return -float(np.log(np.where(right, clipped, 1 - clipped)).sum())
 
-    return 1 - entropy(confidences) / entropy(right.mean())
+def cross_entropy(confidences: ArrayLike, correct: ArrayLike) -> float:
+    """The cost of which words are right, if the confidences are their chances."""
+    clipped = np.clip(np.asarray(confidences, float), _MARGIN, 1 - _MARGIN)
+    return -float(np.log(np.where(correct, clipped, 1 - clipped)).sum())

@@ -3,17 +3,24 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
-from itertools import islice
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
-from fstasr.errors import InputError, quote, raise_all
-from fstasr.textfile import read_text
+from fstasr.errors import MAX_PROBLEMS_SHOWN, InputError, quote, quote_some, raise_all
+from fstasr.textfile import check_lines, parse_lines, read_text
 from fstasr.types import StrPath
 
 MAX_TITLE_ROWS = 10
-_COLUMNS = ("id", "path", "speaker", "text")
+_HEAD_CHARACTERS = 1 << 16
+"""How much of a text is searched for a header."""
+_OTHER_NAMES = {  # of each column, as `_plain` spells them
+    "id": "utt uttid utteranceid",
+    "path": "file filename filepath audio audiofile audiopath audiofilepath wav wavfilename",
+    "speaker": "spk spkid speakerid clientid",
+    "text": "transcript transcription sentence",
+}
 _DELIMITERS = "\t,;"
 
 
@@ -27,7 +34,7 @@ class Entry(NamedTuple):
     """None if the cell is empty or there is no such column."""
     text: str | None
     """None only if there is no such column: an empty cell says that nothing was spoken."""
-    line: int
+    line: int = 0
     confidences: tuple[float, ...] | None = None
     """One for each word of the text, where a hypothesis has them."""
 
@@ -35,11 +42,11 @@ class Entry(NamedTuple):
 class _Header(NamedTuple):
     line: int
     delimiter: str
-    names: list[str]
-
-    @property
-    def num_known(self) -> int:
-        return sum(column in self.names for column in _COLUMNS)
+    cells: list[str]
+    places: dict[str, list[int]]
+    """For each column that it has, the cells that name it. More than one is a fault."""
+    is_evident: bool
+    """Whether a line of words is unlikely to resemble it."""
 
 
 def read_manifest(path: StrPath) -> list[Entry]:
@@ -48,71 +55,104 @@ def read_manifest(path: StrPath) -> list[Entry]:
 
 
 def is_manifest(text: str) -> bool:
-    """Whether clean text has a header that a line of words is unlikely to resemble."""
+    """Whether clean text starts like a manifest, rather than like lines of words."""
     header = _find_header(text)
-    if header is None:
-        return False
-    starts_table = header.line == 1 and len(header.names) > 1 and header.names[0] in _COLUMNS
-    return header.num_known > 1 or starts_table
+    return header is not None and header.is_evident
 
 
 def parse_manifest(text: str, path: StrPath) -> list[Entry]:
     """As `read_manifest`, given the clean text of the file."""
-    if not (header := _find_header(text)):
-        remedy = "start with a row of column names: id, path, and optionally speaker and text"
-        raise InputError('no header with a column "id" or "path"', remedy, path=path, line=1)
-    for column in _COLUMNS:
-        if header.names.count(column) > 1:
-            cause = f"two columns are named {quote(column)}"
-            raise InputError(cause, "rename one", path=path, line=header.line)
-    finder = _FileFinder(Path(path).parent)
-    entries, problems = [], []
-    for line, cells in _rows(text, header.delimiter):
-        if line <= header.line or _names(cells) == header.names:  # joined files repeat the header
-            continue
-        row = dict.fromkeys(header.names, "") | dict(zip(header.names, cells, strict=False))
-        file = finder.find(row["path"]) if row.get("path") else None
-        id_ = row.get("id") or (_composed(file.stem) if file else "")
-        if any(cells[len(header.names) :]):
-            cause = f"{len(cells)} cells, but the header has {len(header.names)}"
-            remedy = f"remove the extra {quote(header.delimiter)}"
-            remedy += "" if header.delimiter == "\t" else ", or put its cell in quotes"
-            problems.append(InputError(cause, remedy, path=path, line=line))
-        elif not id_:
-            problems.append(InputError("no id and no path", "fill one in", path=path, line=line))
-        else:
-            entries.append(Entry(id_, file, row.get("speaker") or None, row.get("text"), line))
-    raise_all(problems + repeated_ids(entries, path))
+    check_lines(text, path)
+    header, finder = _checked_header(text, path), _FileFinder(Path(path).parent)
+    names = list(map(str.lower, header.cells))  # joined files repeat them
+    rows = (
+        (line, cells)
+        for line, cells in _rows(text, header.delimiter)
+        if line > header.line and list(map(str.lower, cells)) != names
+    )
+    parsed = parse_lines(rows, lambda cells: _entry(cells, header, finder), path)
+    entries = numbered_entries(parsed, path)
     if not entries:
         raise InputError("no utterances", "add a row for each, below the header", path=path)
     return entries
 
 
-def repeated_ids(entries: Iterable[Entry], path: StrPath) -> list[InputError]:
-    """An error for each entry whose id an earlier one has."""
-    first_lines: dict[str, int] = {}
-    problems = []
-    for entry in entries:
-        if (first := first_lines.setdefault(entry.id, entry.line)) != entry.line:
-            cause = f"the id {quote(entry.id)} is also on line {first}"
+def numbered_entries(rows: Iterable[tuple[int, Entry]], path: StrPath) -> list[Entry]:
+    """The entries with their lines. An id that an earlier one has is an error."""
+    entries: dict[str, Entry] = {}
+    problems: list[InputError] = []
+    for line, entry in rows:
+        if entry.id not in entries:
+            entries[entry.id] = entry._replace(line=line)
+        elif len(problems) < MAX_PROBLEMS_SHOWN:
+            cause = f"the id {quote(entry.id)} is also on line {entries[entry.id].line}"
             remedy = "give each utterance an id of its own"
-            problems.append(InputError(cause, remedy, path=path, line=entry.line))
-    return problems
+            problems.append(InputError(cause, remedy, path=path, line=line))
+    raise_all(problems)
+    return list(entries.values())
+
+
+def require_text(entries: Sequence[Entry], path: StrPath) -> None:
+    """Refuse the entries of a manifest that has no transcripts."""
+    if entries[0].text is None:
+        remedy = 'name the column of transcripts "text"'
+        raise InputError('this manifest has no column "text"', remedy, path=path)
+
+
+def _entry(cells: list[str], header: _Header, finder: "_FileFinder") -> Entry:
+    if any(cells[len(header.cells) :]):
+        remedy = f"remove the extra {quote(header.delimiter)}"
+        remedy += "" if header.delimiter == "\t" else ", or put its cell in quotes"
+        raise InputError(f"{len(cells)} cells, but the header has {len(header.cells)}", remedy)
+    row = {name: cells[i] if i < len(cells) else "" for name, (i,) in header.places.items()}
+    file = finder.find(row["path"]) if row.get("path") else None
+    if not (id_ := row.get("id") or (file and _composed(file.stem))):
+        raise InputError("no id and no path", "fill one in")
+    return Entry(id_, file, row.get("speaker") or None, row.get("text"))
+
+
+def _checked_header(text: str, path: StrPath) -> _Header:
+    if not (header := _find_header(text)):
+        remedy = "start with a row of column names: id, path, and optionally speaker and text"
+        raise InputError('no header with a column "id" or "path"', remedy, path=path, line=1)
+    for column, places in header.places.items():
+        if len(places) > 1:
+            names = quote_some([header.cells[place] for place in places])
+            cause = f"each of the columns {names} could be the {column}"
+            raise InputError(cause, f"name just one {quote(column)}", path=path, line=header.line)
+    return header
 
 
 def _find_header(text: str) -> _Header | None:
     """Of the first rows, split in each way, the one that names the most columns."""
-    headers = [
-        _Header(line, delimiter, names)
-        for delimiter in _DELIMITERS
-        for line, cells in islice(_rows(text, delimiter), MAX_TITLE_ROWS + 1)
-        if "id" in (names := _names(cells)) or "path" in names
-    ]
-    return max(headers, key=lambda header: (header.num_known, -header.line), default=None)
+    headers = []
+    for delimiter in _DELIMITERS:
+        rows = islice(_rows(text[:_HEAD_CHARACTERS], delimiter), MAX_TITLE_ROWS + 2)
+        for (line, cells), (_, below) in islice(pairwise([*rows, (0, [])]), MAX_TITLE_ROWS + 1):
+            names = list(map(_plain, cells))
+            places = _places(names)
+            if "id" in places or "path" in places:
+                is_evident = (
+                    len(_OTHER_NAMES.keys() & names) > 1
+                    or (line == 1 and len(names) > 1 and names[0] in _OTHER_NAMES)
+                    or (len(places) > 1 and len(below) == len(cells))
+                )
+                headers.append(_Header(line, delimiter, cells, places, is_evident))
+    return max(headers, key=lambda h: (h.is_evident, len(h.places), -h.line), default=None)
 
 
-def _names(cells: list[str]) -> list[str]:
-    return [cell.lower() for cell in cells]
+def _plain(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name.lower())
+
+
+def _places(names: list[str]) -> dict[str, list[int]]:
+    """Another name serves only where the column's own is absent."""
+    places = {}
+    for column, others in _OTHER_NAMES.items():
+        wanted = [column] if column in names else others.split()
+        if found := [place for place, name in enumerate(names) if name in wanted]:
+            places[column] = found
+    return places
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

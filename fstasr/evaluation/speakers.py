@@ -2,9 +2,9 @@
 
 import re
 
-from fstasr.errors import InputError, raise_all
-from fstasr.evaluation.manifest import is_manifest, parse_manifest
-from fstasr.textfile import numbered_lines, read_text
+from fstasr.errors import InputError
+from fstasr.evaluation.manifest import Entry, is_manifest, numbered_entries, parse_manifest
+from fstasr.textfile import check_lines, numbered_lines, parse_lines, read_text
 from fstasr.types import StrPath
 
 
@@ -12,13 +12,11 @@ def read_speakers(path: StrPath) -> dict[str, str]:
     """The speaker of each id, from a manifest or Kaldi's utt2spk."""
     text = read_text(path)
     if is_manifest(text):
-        speakers = {e.id: e.speaker for e in parse_manifest(text, path) if e.speaker}
+        entries = parse_manifest(text, path)
     else:
-        rows = [(number, line.split()) for number, line in numbered_lines(text)]
-        cause, remedy = "this is not an id and a speaker", "write: ID SPEAKER"
-        raise_all([InputError(cause, remedy, path=path, line=n) for n, r in rows if len(r) != 2])
-        speakers = {row[0]: row[1] for _, row in rows}
-    if not speakers:
+        check_lines(text, path)
+        entries = numbered_entries(parse_lines(numbered_lines(text), _entry, path), path)
+    if not (speakers := {entry.id: entry.speaker for entry in entries if entry.speaker}):
         remedy = 'give lines of ID SPEAKER, or a manifest with a column "speaker"'
         raise InputError("no speakers", remedy, path=path)
     return speakers
@@ -27,3 +25,10 @@ def read_speakers(path: StrPath) -> dict[str, str]:
 def speaker_in(id: str) -> str:
     """The part of an id before its first hyphen or underscore."""
     return re.split(r"(?<=.)[-_]", id, maxsplit=1)[0]
+
+
+def _entry(line: str) -> Entry:
+    match line.split():
+        case [id_, speaker]:
+            return Entry(id_, None, speaker, None)
+    raise InputError("this is not an id and a speaker", "write: ID SPEAKER")

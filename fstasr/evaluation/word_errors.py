@@ -15,6 +15,7 @@ from fstasr.evaluation import significance
 from fstasr.evaluation.confidence import normalised_cross_entropy
 from fstasr.evaluation.edit_distance import GAP, EditCosts, align
 from fstasr.evaluation.manifest import Entry
+from fstasr.evaluation.result_lines import MAX_CONFIDENCE
 from fstasr.evaluation.significance import Difference
 from fstasr.evaluation.speakers import read_speakers, speaker_in
 from fstasr.evaluation.transcripts import entry_of, read_entries
@@ -23,7 +24,6 @@ from fstasr.types import StrPath
 
 SCLITE_COSTS = EditCosts(substitution=4, insertion=3, deletion=3)
 SCLITE_FOLDING = str.maketrans(string.ascii_uppercase, string.ascii_lowercase)
-_SURE = 1.01  # other tools' posteriors round to a little over 1
 
 Transcripts: TypeAlias = StrPath | Mapping[str, str]
 Kind: TypeAlias = Literal["C", "S", "D", "I"]
@@ -201,10 +201,9 @@ def score(
         logger.warning(f"{{ a / b }} is read as words, not alternatives: {quote_some(branching)}")
     alignments = {}
     for id_, text in references.items():
+        sides = text.split(), hypotheses.get(id_, "").split()
         try:
-            alignments[id_] = edits_between(
-                text.split(), hypotheses.get(id_, "").split(), case_sensitive
-            )
+            alignments[id_] = edits_between(*sides, case_sensitive)
         except BudgetError as error:
             raise BudgetError(f"utterance {quote(id_)}: {error.cause}", error.remedy) from None
     if not case_sensitive:
@@ -229,7 +228,7 @@ def _confidences(heard: list[Entry]) -> dict[str, tuple[float, ...]]:
         return {}
     if unrated := [entry.id for entry in heard if entry.confidences is None]:
         logger.warning(f"some words have no confidence, so there is no NCE: {quote_some(unrated)}")
-    elif odd := [id_ for id_, each in rated.items() if not all(0 <= c <= _SURE for c in each)]:
+    elif odd := [i for i, each in rated.items() if not all(0 <= c <= MAX_CONFIDENCE for c in each)]:
         logger.warning(f"confidences are outside 0 to 1, so there is no NCE: {quote_some(odd)}")
     else:
         return rated

@@ -6,22 +6,23 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from fstasr.errors import InputError, quote, quote_some
+from fstasr.evaluation.confidence import cross_entropy
 from fstasr.evaluation.word_errors import ErrorReport, Transcripts, score, texts_of
 from fstasr.lattice.confidence import word_posteriors
 from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.paths import best_arcs, result_of
+from fstasr.lattice.results import Failure, without_failures
 from fstasr.lattice.weights import Calibration, log_odds
 from fstasr.textfile import clean
 from fstasr.types import Bools, Floats
 
 POSTERIOR_SCALES = (1.0, 1.4, 0.7, 2.0, 0.5, 0.35, 0.25)
 """Those that are tried. Of equals, the first wins."""
-_LEAST_PROBABILITY = 1e-7
 
 logger = logging.getLogger(__name__)
 
 
-def fit_calibration(lattices: Iterable[Lattice], reference: Transcripts) -> Calibration:
+def fit_calibration(lattices: Iterable[Lattice | Failure], reference: Transcripts) -> Calibration:
     """The calibration under which the best paths' right and wrong words are likeliest.
 
     The lattices should have the weights that it will be used with.
@@ -35,16 +36,16 @@ def fit_calibration(lattices: Iterable[Lattice], reference: Transcripts) -> Cali
     for scale, posteriors in zip(POSTERIOR_SCALES, np.hstack(parts), strict=True):
         slope, offset = _logistic_fit(log_odds(posteriors), correct).round(4).tolist()
         fit = Calibration(posterior_scale=scale, slope=slope, offset=offset)
-        fits[fit] = _cross_entropy(fit.confidences(posteriors), correct)
+        fits[fit] = cross_entropy(fit.confidences(posteriors), correct)
     return min(fits, key=fits.__getitem__)
 
 
 def with_references(
-    lattices: Iterable[Lattice], reference: Transcripts
+    lattices: Iterable[Lattice | Failure], reference: Transcripts
 ) -> Iterator[tuple[Lattice, str]]:
     """Each lattice that has a reference, and its text. There is one, and their ids are distinct."""
     texts, seen, unscored = texts_of(reference), set(), []
-    for lattice in lattices:
+    for lattice in without_failures(lattices):
         if (id_ := clean(lattice.id)) in seen:
             raise InputError(f"two lattices have the id {quote(id_)}", "leave one out")
         if id_ in texts:
@@ -68,11 +69,6 @@ def correctness(report: ErrorReport) -> Bools:
     """Whether each word of the hypotheses is right, in order."""
     edits = (edit for alignment in report.alignments.values() for edit in alignment)
     return np.array([edit.kind == "C" for edit in edits if edit.kind != "D"], bool)
-
-
-def _cross_entropy(confidences: Floats, correct: Bools) -> float:
-    probabilities = np.where(correct, confidences, 1 - confidences)
-    return float(-np.log(np.maximum(probabilities, _LEAST_PROBABILITY)).sum())
 
 
 def _logistic_fit(odds: Floats, correct: Bools) -> Floats:

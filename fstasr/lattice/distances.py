@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fstasr.errors import BudgetError, InputError, quote
+from fstasr.errors import BudgetError, quote
 from fstasr.jit import kernel
 from fstasr.lattice.lattice import Lattice
 from fstasr.types import Floats, Ints
@@ -34,7 +34,7 @@ def _distances(lattice: Lattice, tails: Ints, heads: Ints, costs: Floats, summed
     _relax(tails.astype(np.int32), heads.astype(np.int32), costs.astype(float), summed, distances)
     if not np.isfinite(distances).all():
         cause = f"the costs of the lattice {quote(lattice.id)} are too large to add up"
-        raise InputError(cause, "lower its weights")
+        raise BudgetError(cause, "lower its weights")
     return distances
 
 

@@ -1,4 +1,4 @@
-"""A lattice as a transducer, and as a picture with times, posteriors and its best path."""
+"""A picture of a lattice, with times, posteriors and its best path."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -7,22 +7,12 @@ import numpy as np
 
 from fstasr.errors import InputError
 from fstasr.fst import drawing
-from fstasr.fst.arrays import ArrayFst, make_arcs
-from fstasr.fst.transducer import Transducer
 from fstasr.lattice.lattice import Lattice
-from fstasr.lattice.paths import best_arcs, nbest_arcs, word_labels
+from fstasr.lattice.paths import best_arcs, nbest_arcs
 from fstasr.types import Ints, StrPath
 
 _BEST = "#1259b8"
 _MOST_STRINGS = 1000
-
-
-def acceptor(lattice: Lattice) -> Transducer:
-    labels, final_costs = word_labels(lattice), np.full(len(lattice.seconds), np.inf)
-    final_costs[-1] = 0
-    arcs = make_arcs(labels, labels, lattice.arc_costs(), lattice.targets)
-    fst = ArrayFst.build(0, lattice.sources, arcs, final_costs)
-    return Transducer(fst, lattice.words, lattice.words)
 
 
 def draw(lattice: Lattice, path: StrPath, max_arcs: int) -> None:

@@ -13,7 +13,7 @@ from fstasr.fst.arrays import offsets_of, ranges
 from fstasr.lattice.distances import from_start
 from fstasr.lattice.lattice import MAX_EXPANDED_ARCS, Lattice
 from fstasr.lattice.paths import word_labels
-from fstasr.lattice.topology import ordered
+from fstasr.lattice.topology import ordered_acyclic
 from fstasr.types import Floats, Ints
 
 Step: TypeAlias = Callable[[Ints, Ints], tuple[Ints, Floats]]
@@ -92,8 +92,7 @@ def expand(
         targets.append(first + entered)
 
     whole = _joined(placed)
-    kept = ordered(whole.sources, np.concatenate(targets), 0, first)
-    assert kept is not None  # copies of an acyclic graph have no cycle
+    kept = ordered_acyclic(whole.sources, np.concatenate(targets), first)
     arcs, seconds = whole.arcs[kept.arcs], lattice.seconds[np.concatenate(originals)[kept.nodes]]
     expanded = lattice.rewired(arcs, kept.sources, kept.targets, seconds)
     return Expansion(expanded, arcs, whole.costs[kept.arcs])

@@ -16,9 +16,9 @@ from fstasr.fst.openfst import MAGIC
 from fstasr.fst.symbols import read_symbols
 from fstasr.lattice.formats import kaldi, openfst, richardson, saved, slf, sphinx
 from fstasr.lattice.lattice import Lattice
-from fstasr.lattice.results import Failure
+from fstasr.lattice.results import Failure, without_failures
 from fstasr.output import atomic_write
-from fstasr.textfile import clean, decode, is_file, numbered_lines, read_bytes, reading
+from fstasr.textfile import check_lines, clean, decode, is_file, numbered_lines, read_bytes, reading
 from fstasr.types import StrPath
 
 LatticeFormat: TypeAlias = Literal["fstasr", "slf", "kaldi", "richardson", "openfst"]
@@ -62,9 +62,7 @@ def read_lattices(
 
 def load_lattice(path: StrPath, *, words: StrPath | None = None) -> Lattice:
     """The one lattice in a file of any format."""
-    first, *others = islice(read_lattices(path, words=words), 2)
-    if isinstance(first, Failure):
-        raise first.error
+    first, *others = without_failures(islice(read_lattices(path, words=words), 2))
     if others:
         raise InputError("this holds several lattices", "use read_lattices", path=path)
     return first
@@ -76,7 +74,7 @@ def write_lattice(lattice: Lattice, path: StrPath, *, format: LatticeFormat | No
 
 
 def write_lattices(
-    lattices: Iterable[Lattice],
+    lattices: Iterable[Lattice | Failure],
     path: StrPath,
     *,
     format: LatticeFormat | None = None,
@@ -85,14 +83,15 @@ def write_lattices(
     """Write a file for each lattice if `path` is a folder, or is new and has no suffix.
 
     Otherwise write one file, which holds several lattices only in Kaldi's format. That has the
-    numbers of the table `words`, or else the words themselves.
+    numbers of the table `words`, or else the words themselves. A `Failure` raises its error.
     """
     target, table = Path(path), None if words is None else read_symbols(words)
-    if not (os.path.isdir(target) or not (target.suffix or os.path.lexists(target))):  # noqa: PTH112
-        _write(lattices, target, _format_of(target, format), table)
+    is_folder = os.path.isdir(target) if os.path.lexists(target) else not target.suffix  # noqa: PTH112
+    if not is_folder:
+        _write(without_failures(lattices), target, _format_of(target, format), table)
         return
     format, seen = _format_of(Path(), format), set()
-    for lattice in lattices:
+    for lattice in without_failures(lattices):
         if lattice.id in seen:
             cause = f"two lattices have the id {quote(lattice.id)}"
             raise InputError(cause, "write them to different folders", path=path)
@@ -134,6 +133,7 @@ def _read(path: Path, id: str, table: _Table) -> Iterable[Lattice | Failure]:
         remedy = "make it text with Kaldi's `lattice-copy ark:IN ark,t:OUT`"
         raise InputError("this is a binary Kaldi archive", remedy)
     text = decode(data, path)
+    check_lines(text, path)
     for module in (slf, richardson, sphinx):
         if module.matches(text):
             return [module.parse(text, path, id)]

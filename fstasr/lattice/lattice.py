@@ -12,7 +12,7 @@ import numpy as np
 from fstasr.fst.arrays import offsets_of, ranges
 from fstasr.fst.transducer import Drawable, Transducer
 from fstasr.lattice.results import Outcome, Result
-from fstasr.lattice.weights import Calibration, Weights
+from fstasr.lattice.weights import Calibration, Weighting, as_weights
 from fstasr.types import Bools, Floats, Ints, StrPath
 
 if TYPE_CHECKING:
@@ -71,15 +71,14 @@ class Lattice(Drawable):
     def __repr__(self) -> str:
         return f"<Lattice {self.id!r} of {len(self.seconds):,} nodes, {len(self.labels):,} arcs>"
 
-    def reweighted(self, weights: Weights | Mapping[str, float]) -> Self:
+    def reweighted(self, weights: Weighting) -> Self:
         """With these weights in place of its own of the same names.
 
         A lattice holds no calibration. For that, pass `weights` to the method that needs it.
         """
-        given = weights if isinstance(weights, Weights) else Weights(weights)
-        return replace(self, weights={**self.weights, **given.weights})
+        return replace(self, weights={**self.weights, **as_weights(weights).weights})
 
-    def best(self, *, weights: Weights | None = None) -> Result:
+    def best(self, *, weights: Weighting = None) -> Result:
         """The cheapest path, with times, phones and confidences."""
         from fstasr.lattice.confidence import confident_results
         from fstasr.lattice.paths import best_arcs
@@ -87,7 +86,7 @@ class Lattice(Drawable):
         lattice, calibration = self._under(weights)
         return confident_results(lattice, [best_arcs(lattice)], calibration)[0]
 
-    def nbest(self, n: int, *, weights: Weights | None = None) -> list[Result]:
+    def nbest(self, n: int, *, weights: Weighting = None) -> list[Result]:
         """The `n` cheapest distinct word strings in order, or all if there are fewer."""
         from fstasr.lattice.confidence import confident_results
         from fstasr.lattice.paths import nbest_arcs
@@ -95,20 +94,20 @@ class Lattice(Drawable):
         lattice, calibration = self._under(weights)
         return confident_results(lattice, nbest_arcs(lattice, n), calibration)
 
-    def mbr(self, *, weights: Weights | None = None) -> Result:
+    def mbr(self, *, weights: Weighting = None) -> Result:
         """The words with the fewest expected errors. Its `cost` is that of the best path."""
         from fstasr.lattice.consensus import mbr_result
 
         return mbr_result(*self._under(weights))
 
-    def confusions(self, *, weights: Weights | None = None) -> "list[Slot]":
+    def confusions(self, *, weights: Weighting = None) -> "list[Slot]":
         """The confusion network: a row of places, each with its rival words."""
         from fstasr.lattice.consensus import confusion_network
 
         lattice, calibration = self._under(weights)
         return confusion_network(lattice, calibration.posterior_scale)
 
-    def posteriors(self, *, weights: Weights | None = None) -> Floats:
+    def posteriors(self, *, weights: Weighting = None) -> Floats:
         """For each arc, the share of all paths' probability that passes through it."""
         from fstasr.lattice.posteriors import arc_posteriors
 
@@ -143,9 +142,9 @@ class Lattice(Drawable):
 
     def transducer(self) -> Transducer:
         """The acceptor of its word strings at their weighted costs. Fillers are epsilons."""
-        from fstasr.lattice.drawing import acceptor
+        from fstasr.lattice.formats.openfst import acceptor
 
-        return acceptor(self)
+        return acceptor(self, self.labels * self.is_word())
 
     def draw(self, path: StrPath, *, max_arcs: int = MAX_DRAWN_ARCS) -> None:
         """Write a .svg, .png, .pdf or .dot picture of the best path and its nearest rivals."""
@@ -191,6 +190,5 @@ class Lattice(Drawable):
             phones=None if self.phones is None else self.phones.of_arcs(arcs),
         )
 
-    def _under(self, weights: Weights | None) -> tuple[Self, Calibration]:
-        weights = weights or Weights()
-        return self.reweighted(weights), weights.calibration
+    def _under(self, weights: Weighting) -> tuple[Self, Calibration]:
+        return self.reweighted(weights), as_weights(weights).calibration

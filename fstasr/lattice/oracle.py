@@ -63,9 +63,8 @@ def _fill(
         errors[0, done] = done * _GAP_ERROR
 
     def offer(node: int, done: int, error: float, total: float, arc: int, pairs: bool) -> None:
-        if error < errors[node, done] or (
-            error == errors[node, done] and total < totals[node, done]
-        ):
+        least = errors[node, done]
+        if error < least or (error == least and total < totals[node, done]):
             errors[node, done], totals[node, done] = error, total
             arcs[node, done], paired[node, done] = arc, pairs
 

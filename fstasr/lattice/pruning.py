@@ -6,7 +6,7 @@ from fstasr.errors import InputError
 from fstasr.lattice.distances import from_start, to_end
 from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.paths import best_arcs, nbest_arcs
-from fstasr.lattice.topology import ordered
+from fstasr.lattice.topology import ordered_acyclic
 from fstasr.types import Ints
 
 _ROUNDING = 1e-12
@@ -35,6 +35,5 @@ def arcs_within(lattice: Lattice, beam: float) -> Ints:
 def keeping(lattice: Lattice, arcs: Ints) -> Lattice:
     """The paths that use only these arcs, which may repeat. There must be one."""
     arcs = np.unique(arcs)
-    kept = ordered(lattice.sources[arcs], lattice.targets[arcs], 0, len(lattice.seconds) - 1)
-    assert kept is not None  # a lattice has no cycle
+    kept = ordered_acyclic(lattice.sources[arcs], lattice.targets[arcs], len(lattice.seconds) - 1)
     return lattice.rewired(arcs[kept.arcs], kept.sources, kept.targets, lattice.seconds[kept.nodes])

@@ -9,8 +9,8 @@ from fstasr.evaluation.confidence import normalised_cross_entropy
 from fstasr.evaluation.word_errors import ErrorReport, Transcripts, score
 from fstasr.lattice.calibration import correctness, with_references
 from fstasr.lattice.lattice import Lattice
-from fstasr.lattice.results import Result
-from fstasr.lattice.weights import Weights
+from fstasr.lattice.results import Failure, Result
+from fstasr.lattice.weights import Weighting
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,18 +37,18 @@ class LatticeReport:
 
 
 def score_lattices(
+    lattices: Iterable[Lattice | Failure],
     reference: Transcripts,
-    lattices: Iterable[Lattice],
     *,
     nbest: int | None = None,
-    weights: Weights | None = None,
+    weights: Weighting = None,
     case_sensitive: bool = False,
 ) -> LatticeReport:
     """Score each lattice's best path, and its path with the fewest errors (of the `nbest` best)."""
     texts, best, nearest, word_arcs = {}, {}, {}, 0
     for lattice, text in with_references(lattices, reference):
         texts[lattice.id], best[lattice.id] = text, lattice.best(weights=weights)
-        weighted = lattice.reweighted(weights or {})
+        weighted = lattice.reweighted(weights)
         nearest[lattice.id] = weighted.oracle(text, nbest=nbest, case_sensitive=case_sensitive)
         word_arcs += int(lattice.is_word().sum())
 

@@ -1,16 +1,19 @@
 """Reading timed words with their confidences, from CTM or JSON lines."""
 
-import json
 import math
 from typing import Any, get_args
 
-from fstasr.errors import InputError, quote, raise_all
+from fstasr.errors import InputError
+from fstasr.evaluation.result_lines import (
+    MAX_CONFIDENCE,
+    content_lines,
+    is_json,
+    json_object,
+    parse_ctm,
+)
 from fstasr.lattice.results import Outcome, Result, Word
-from fstasr.textfile import clean, read_lines
+from fstasr.textfile import clean, parse_lines, read_text
 from fstasr.types import StrPath
-
-_MOST_CONFIDENCE = 1.01
-"""Other tools' posteriors round to a little over 1."""
 
 
 def read_results(path: StrPath) -> list[Result]:
@@ -18,62 +21,44 @@ def read_results(path: StrPath) -> list[Result]:
 
     A rejected result has no words, as in a CTM.
     """
-    lines = [(number, line) for number, line in read_lines(path) if not line.startswith(";;")]
-    is_json = bool(lines) and lines[0][1].startswith("{")
-    results, problems = [], []
-    timed: dict[str, tuple[str, list[Word]]] = {}
-    for number, line in lines:
-        try:
-            if is_json:
-                results.append(_json_result(line))
-                continue
-            id_, channel, word = _ctm_word(line)
-            if timed.setdefault(id_, (channel, []))[0] != channel:
-                raise InputError(f"{quote(id_)} has a second channel", "give each its own id")
-            timed[id_][1].append(word)
-        except InputError as error:
-            problems.append(InputError(error.cause, error.remedy, path=path, line=number))
-    raise_all(problems)
-    for id_, (_, words) in timed.items():
-        words.sort(key=lambda word: word.start)
-        results.append(Result(id=id_, words=tuple(words), cost=0.0, outcome="final"))
+    lines = content_lines(read_text(path), path)
+    if lines and is_json(lines[0][1]):
+        return [result for _, result in parse_lines(lines, _json_result, path)]
+    results = []
+    for id_, timed in parse_ctm(lines, path).items():
+        words = tuple(word for _, word in parse_lines(timed, lambda row: _word(*row), path))
+        results.append(Result(id=id_, words=words, cost=0.0, outcome="final"))
     return results
 
 
-def _ctm_word(line: str) -> tuple[str, str, Word]:
-    try:
-        id_, channel, start, duration, text, *rest = line.split()
-        confidence = rest[0] if rest and rest[0] != "NA" else None
-        return id_, channel, _word(text, start, float(start) + float(duration), confidence)
-    except ValueError:
-        remedy = "write: id channel start duration word, and perhaps a confidence from 0 to 1"
-        raise InputError("this is not a line of CTM", remedy) from None
-
-
 def _json_result(line: str) -> Result:
+    fields = json_object(line)
     try:
-        fields = json.loads(line)
-        words = [
-            _word(w["word"], w["start"], w["end"], w.get("confidence")) for w in fields["words"]
-        ]
         id_, cost = clean(str(fields["id"])), float(fields.get("cost", 0))
+        rows = [(w["word"], w["start"], w["end"], w.get("confidence")) for w in fields["words"]]
         if (outcome := fields.get("outcome", "final")) not in get_args(Outcome):
             raise ValueError
-    except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+    except (ValueError, TypeError, KeyError, OverflowError):
         remedy = 'give "id" and "words", each with "word", "start", "end" and perhaps "confidence"'
         raise InputError("this is not a result in JSON", remedy) from None
-    if fields.get("rejected") is True:
-        return Result(id=id_, words=(), cost=cost, outcome=outcome, rejected=True)
-    return Result(id=id_, words=tuple(words), cost=cost, outcome=outcome)
+    rejected = fields.get("rejected") is True
+    words = () if rejected else tuple(_word(*row) for row in rows)
+    return Result(id=id_, words=words, cost=cost, outcome=outcome, rejected=rejected)
 
 
-def _word(text: Any, start: Any, end: Any, confidence: Any) -> Word:
-    """Raises `ValueError` or `TypeError` unless they make sense."""
-    start, end = round(float(start), 6), round(float(end), 6)
+def _word(text: object, start: object, end: object, confidence: object) -> Word:
+    start, end = round(_number(start), 6), round(_number(end), 6)
     if not (isinstance(text, str) and text and -math.inf < start <= end < math.inf):
-        raise ValueError
-    if confidence is not None:
-        if not 0 <= float(confidence) <= _MOST_CONFIDENCE:
-            raise ValueError
-        confidence = min(float(confidence), 1.0)
-    return Word(clean(text), start, end, confidence=confidence)
+        raise InputError("this is not a timed word", "give it a text, a start and a later end")
+    if confidence is None:
+        return Word(clean(text), start, end)
+    if not 0 <= _number(confidence) <= MAX_CONFIDENCE:
+        raise InputError("a confidence is not a probability", "give a number from 0 to 1")
+    return Word(clean(text), start, end, confidence=min(_number(confidence), 1.0))
+
+
+def _number(value: Any) -> float:
+    try:
+        return float(value)
+    except (ValueError, TypeError, OverflowError):
+        return math.nan

@@ -1,5 +1,6 @@
 """What recognition returns."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
@@ -78,3 +79,11 @@ class Failure:
 
     id: str
     error: InputError
+
+
+def without_failures(lattices: "Iterable[Lattice | Failure]") -> "Iterator[Lattice]":
+    """The lattices that `read_lattices` yields. The error of a `Failure` is raised."""
+    for lattice in lattices:
+        if isinstance(lattice, Failure):
+            raise lattice.error
+        yield lattice

@@ -38,6 +38,13 @@ def ordered(sources: Ints, targets: Ints, start: int, end: int) -> Order | None:
     return Order(nodes, arcs, number[sources[arcs]], number[targets[arcs]])
 
 
+def ordered_acyclic(sources: Ints, targets: Ints, end: int) -> Order:
+    """`ordered` from node 0, for a graph that has no cycle, such as copies of a lattice's arcs."""
+    order = ordered(sources, targets, 0, end)
+    assert order is not None
+    return order
+
+
 def reachable(sources: Ints, targets: Ints, start: int, count: int) -> Bools:
     waiting = np.ones(count, np.int64)
     waiting[start] = 0

@@ -14,7 +14,7 @@ from fstasr.evaluation.word_errors import SCLITE_COSTS, SCLITE_FOLDING
 from fstasr.lattice.distances import MAX_CELLS
 from fstasr.lattice.paths import without_overlaps
 from fstasr.lattice.result_files import read_results
-from fstasr.lattice.results import Result, Word
+from fstasr.lattice.results import Failure, Result, Word
 from fstasr.types import StrPath
 
 VOTE_WEIGHT, NULL_CONFIDENCE = 0.7, 0.7
@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 
 
 def rover(
-    systems: Sequence[StrPath | Iterable[Result]],
+    systems: Sequence[StrPath | Iterable[Result | Failure]],
     *,
     vote_weight: float = VOTE_WEIGHT,
     null_confidence: float = NULL_CONFIDENCE,
@@ -35,7 +35,7 @@ def rover(
 
     A word scores `vote_weight` times its share of the votes, plus the rest times its highest
     confidence. Having no word has `null_confidence`. If a word of an utterance has no confidence,
-    only votes count there.
+    only votes count there. A `Failure` counts as a missing utterance.
     """
     if isinstance(systems, str | PathLike) or len(systems) < 2:
         raise InputError("a vote needs two systems or more", "give the results of each")
@@ -58,9 +58,11 @@ def rover(
     return combined
 
 
-def _by_id(system: StrPath | Iterable[Result]) -> dict[str, Result]:
+def _by_id(system: StrPath | Iterable[Result | Failure]) -> dict[str, Result]:
     table = {}
     for result in read_results(system) if isinstance(system, str | PathLike) else system:
+        if isinstance(result, Failure):
+            continue
         if result.id in table:
             raise InputError(f"a system has two results for {quote(result.id)}", "leave one out")
         table[result.id] = result
@@ -78,9 +80,8 @@ def _places(strings: Sequence[Sequence[Word]]) -> list[_Place]:
         columns = {"": 0}
         heard = [columns.setdefault(_spelling(word), len(columns)) for word in words]
         if len(places) * len(columns) > MAX_CELLS:
-            raise BudgetError(
-                f"{len(words):,} words are too many to vote on", "split the utterance"
-            )
+            cause = f"{len(words):,} words are too many to vote on"
+            raise BudgetError(cause, "split the utterance")
         held = np.zeros((len(places), len(columns)), bool)
         for row, place in zip(held, places, strict=True):
             row[[columns[text] for text in map(_spelling, place) if text in columns]] = True

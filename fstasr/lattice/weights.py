@@ -3,6 +3,7 @@
 import json
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
+from typing import TypeAlias
 
 import numpy as np
 
@@ -56,6 +57,17 @@ class Weights:
             file.write(json.dumps(fields, indent=2).encode() + b"\n")
 
 
+Weighting: TypeAlias = Weights | Mapping[str, float] | None
+"""What any `weights=` takes. None leaves a lattice's own."""
+
+
+def as_weights(weights: Weighting) -> Weights:
+    if not isinstance(weights, Weights | Mapping | None):
+        remedy = 'give read_weights(path), or a mapping such as {"lm": 1.2}'
+        raise InputError(f"the weights are a {type(weights).__name__}", remedy)
+    return weights if isinstance(weights, Weights) else Weights(weights or {})
+
+
 def read_weights(path: StrPath) -> Weights:
     """Read what `Weights.save` or `fstasr lattice tune` wrote."""
     text = read_text(path, max_bytes=_MAX_BYTES)
@@ -64,7 +76,7 @@ def read_weights(path: StrPath) -> Weights:
     except InputError as error:
         raise InputError(error.cause, error.remedy, path=path) from None
     except (ValueError, RecursionError) as error:
-        remedy = "name a file that `fstasr lattice tune` wrote"
+        remedy = "correct it, or name a file that `fstasr lattice tune` wrote"
         line = getattr(error, "lineno", None)
         raise InputError("this is not JSON", remedy, path=path, line=line) from None
 
@@ -75,10 +87,15 @@ def log_odds(posteriors: Floats) -> Floats:
 
 
 def _from_fields(fields: object) -> Weights:
-    if not isinstance(fields, dict) or fields.pop("format", None) != _FORMAT:
-        raise InputError("this is not a weights file", f'one has "format": "{_FORMAT}"')
-    if (version := fields.pop("version", None)) != _VERSION:
-        cause = f"its version is {quote(str(version))}, and this fstasr reads version {_VERSION}"
+    if not (
+        isinstance(fields, dict)
+        and fields.pop("format", None) == _FORMAT
+        and isinstance(version := fields.pop("version", None), int | float)
+    ):
+        remedy = f'one has "format": "{_FORMAT}" and "version": {_VERSION}'
+        raise InputError("this is not a weights file", remedy)
+    if version != _VERSION:
+        cause = f"its version is {version}, and this fstasr reads version {_VERSION}"
         raise InputError(cause, "upgrade fstasr, or tune again")
     weights, calibration = fields.pop("weights", {}), fields.pop("calibration", {})
     if not (isinstance(weights, dict) and isinstance(calibration, dict)):

@@ -11,7 +11,14 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from fstasr.errors import MAX_PROBLEMS_SHOWN, BudgetError, InputError, quote, raise_all
+from fstasr.errors import (
+    MAX_PROBLEMS_SHOWN,
+    MAX_QUOTED_CHARACTERS,
+    BudgetError,
+    InputError,
+    quote,
+    raise_all,
+)
 from fstasr.lm.fields import Fields, WordTable, split
 from fstasr.lm.model import ABSENT, MAX_LOG10, MAX_ORDER, NgramModel, Ngrams
 from fstasr.types import Floats, Ints, StrPath
@@ -19,7 +26,9 @@ from fstasr.types import Floats, Ints, StrPath
 logger = logging.getLogger(__name__)
 
 _BLOCK_BYTES = 1 << 18
-_DATA = re.compile(rb"^[ \t]*\\data\\[ \t]*\n(?=(?:\s*#.*\n)*\s*ngram\s)", re.I | re.M)
+_MAX_STRETCH_BYTES = 1 << 22
+"""Of the counts, or of a block, which only a monstrous line makes so long."""
+_DATA = re.compile(rb"^[ \t]*\\data\\[ \t]*\n(?=(?:\s*+#.*\n)*+\s*+ngram\s)", re.I | re.M)
 _COUNT = re.compile(rb"ngram\s+(\d{1,18})\s*=\s*(\d{1,18})", re.I)
 _HEADING = re.compile(rb"\\(?:(\d{1,18})-grams:|end\\)[ \t]*$", re.I | re.M)
 
@@ -43,7 +52,7 @@ class _Parser:
             raise InputError(cause, "give an ARPA file, a Sphinx .lm.bin or en-us", path=self.path)
         headings = self.headings(data.end())
         self.line += self.text.count(b"\n", 0, data.end())
-        counts = self.counts(self.text[data.end() : headings[0].start()])
+        counts = self.counts(self.stretch(data.end(), headings[0].start()))
         tables = [Ngrams(np.empty((0, n), np.int32), np.empty(0), np.empty(0)) for n in counts]
         previous = 0
         for heading, following in pairwise(headings):
@@ -54,7 +63,7 @@ class _Parser:
                 break
             tables[order - 1] = self.section(order, heading.end(), following.start())
             previous = order
-        raise_all(sorted(self.problems, key=lambda problem: problem.line or 0))
+        self.raise_problems()
         if not self.ids:
             raise InputError("the model has no unigrams", "list its words", path=self.path)
         self.warn_of_oddities(counts, tables)
@@ -67,11 +76,18 @@ class _Parser:
             line_start = self.text.rfind(b"\n", 0, match.start()) + 1
             if not self.text[line_start : match.start()].strip():
                 found.append(match)
-                if match[1] is None:
+                if match[1] is None or len(found) > MAX_ORDER + 1:  # then one is out of place
                     return found
         line = self.text.rstrip().count(b"\n") + 1
         cause = 'the file stops without "\\end\\"'
         raise InputError(cause, "copy it again if it was cut short", path=self.path, line=line)
+
+    def stretch(self, start: int, stop: int) -> bytes:
+        if stop - start > _MAX_STRETCH_BYTES:
+            cause = f"from here, a line or the header is longer than {_MAX_STRETCH_BYTES:,} bytes"
+            remedy = "write one n-gram on each line, below the heading of its section"
+            raise BudgetError(cause, remedy, path=self.path, line=self.line)
+        return self.text[start:stop]
 
     def counts(self, header: bytes) -> dict[int, int]:
         """The stated number of n-grams of each order."""
@@ -95,8 +111,10 @@ class _Parser:
         blocks = []
         while start < stop:
             end = self.text.find(b"\n", start + _BLOCK_BYTES, stop) + 1 or stop
-            blocks.append(self.block(order, self.text[start:end]))
+            blocks.append(self.block(order, self.stretch(start, end)))
             start = end
+            if len(self.problems) >= MAX_PROBLEMS_SHOWN:
+                self.raise_problems()
         return Ngrams(*map(np.concatenate, zip(*blocks, strict=True)))
 
     def block(self, order: int, text: bytes) -> Ngrams:
@@ -106,7 +124,8 @@ class _Parser:
         self.line += len(sizes) - 1
         fits = (sizes == order + 1) | (sizes == order + 2)
         for row in self.first_few(~fits & (sizes > 0)):
-            shown = quote(b" ".join(map(fields.text, firsts[row] + np.arange(sizes[row]))).decode())
+            places = firsts[row] + np.arange(min(sizes[row], MAX_QUOTED_CHARACTERS))
+            shown = quote(b" ".join(map(fields.text, places)).decode())
             remedy = f"write a log10 probability, {order} word{'s' * (order > 1)} and any back-off"
             self.fault(lines[row], f"{shown} is not a {order}-gram", remedy)
         firsts, lines, backs_off = firsts[fits], lines[fits], sizes[fits] == order + 2
@@ -147,6 +166,9 @@ class _Parser:
 
     def fault(self, line: int, cause: str, remedy: str) -> None:
         self.problems.append(InputError(cause, remedy, path=self.path, line=int(line)))
+
+    def raise_problems(self) -> None:
+        raise_all(sorted(self.problems, key=lambda problem: problem.line or 0))
 
     def warn_of_oddities(self, counts: dict[int, int], tables: list[Ngrams]) -> None:
         for (order, count), table in zip(counts.items(), tables, strict=True):

@@ -11,12 +11,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from fstasr.errors import InputError, quote, quote_some
-from fstasr.evaluation.manifest import is_manifest, parse_manifest
+from fstasr.evaluation.manifest import is_manifest, parse_manifest, require_text
 from fstasr.fst.arrays import offsets_of, ranges
 from fstasr.lexicon.dictionary import Lexicon, read_lexicon
 from fstasr.lexicon.matching import look_up
 from fstasr.lm.model import END, START, UNKNOWN
-from fstasr.textfile import clean, read_text, reading
+from fstasr.textfile import blocks, clean, read_text, reading
 from fstasr.types import Ints, StrPath
 
 logger = logging.getLogger(__name__)
@@ -28,7 +28,6 @@ MARKERS = (START, END, UNKNOWN)
 START_ID, END_ID, UNKNOWN_ID = range(len(MARKERS))
 _MARKER_IDS = {spelling: i for i, name in enumerate(MARKERS) for spelling in (name, name.upper())}
 _LINE_END = "\0"  # a token that no text file holds
-_BLOCK_CHARACTERS = 1 << 18
 _BLOCK_SENTENCES = 4096
 
 
@@ -61,11 +60,10 @@ def numbered(words: Iterable[str]) -> dict[str, int]:
 
 
 def read_corpus(
-    texts: Texts, *, phones: Lexicon | StrPath | None = None, reverse: bool = False
+    texts: Texts, *, spell_with: Lexicon | StrPath | None = None, reverse: bool = False
 ) -> Corpus:
-    """The sentences of the texts, spelled through the lexicon `phones` if there is one."""
-    if not isinstance(phones, Lexicon | None):
-        phones = read_lexicon(phones)
+    """The sentences of the texts, as phones if there is a lexicon to spell them with."""
+    lexicon = spell_with if isinstance(spell_with, Lexicon | None) else read_lexicon(spell_with)
     ids = defaultdict(count(len(MARKERS)).__next__, _MARKER_IDS)
     ids |= {END: START_ID, END.upper(): START_ID, _LINE_END: END_ID}  # as `_marked` takes them
     reserved = len(ids)
@@ -75,8 +73,8 @@ def read_corpus(
         parts.append(np.fromiter(map(ids.__getitem__, fields), np.int32, len(fields)))
     words = list(ids)[reserved:]
     corpus = Corpus((*MARKERS, *words), _marked(np.concatenate(parts))).restricted(words)
-    if phones is not None:
-        corpus = _spelled(corpus, phones)
+    if lexicon is not None:
+        corpus = _spelled(corpus, lexicon)
     if reverse:
         tokens = corpus.tokens[::-1]
         swapped = np.where(tokens <= END_ID, START_ID + END_ID - tokens, tokens)
@@ -98,7 +96,7 @@ def _blocks(texts: Texts) -> Iterator[str]:
             sentences.clear()
         if isinstance(item, os.PathLike):
             for path in _files(Path(item)):
-                yield from _pieces(_sentences_in(path))
+                yield from blocks(_sentences_in(path))
     yield clean("\n".join(sentences))
 
 
@@ -121,18 +119,8 @@ def _sentences_in(path: Path) -> str:
     if not is_manifest(text):
         return text
     entries = parse_manifest(text, path)
-    if entries[0].text is None:
-        remedy = 'name the column of transcripts "text"'
-        raise InputError('this manifest has no column "text"', remedy, path=path)
+    require_text(entries, path)
     return "\n".join((entry.text or "").replace("\n", " ") for entry in entries)
-
-
-def _pieces(text: str) -> Iterator[str]:
-    start = 0
-    while start < len(text):
-        end = text.find("\n", start + _BLOCK_CHARACTERS) + 1 or len(text)
-        yield text[start:end]
-        start = end
 
 
 def _marked(stream: Ints) -> Ints:

@@ -3,12 +3,12 @@
 import gzip
 from pathlib import Path
 
-from fstasr.builtin import locate
+from fstasr.builtin import EN_US, locate
 from fstasr.errors import InputError, quote_some
 from fstasr.lm import mixture, sphinx
 from fstasr.lm.model import NgramModel
 from fstasr.output import atomic_write
-from fstasr.textfile import decode, read_bytes
+from fstasr.textfile import decode, is_file, read_bytes
 from fstasr.types import StrPath
 
 _KENLM_MAGIC = b"mmap lm http://kheafield.com/code"
@@ -26,8 +26,10 @@ def read_lm(source: StrPath) -> NgramModel:
     if data.startswith(sphinx.MAGIC):
         return sphinx.parse_trie(data, path)
     if data.startswith(mixture.FORMAT.magic):
-        remedy = "give it to `lattice rescore --lm`, or give an n-gram model here"
-        raise InputError("a sentence-level mixture, which only rescores", remedy, path=path)
+        remedy = "give an n-gram model here, or give it to `lattice rescore --lm` as a plain file"
+        raise InputError(
+            "a sentence-level mixture, which only scores whole sentences", remedy, path=path
+        )
     if data.startswith(_KENLM_MAGIC):
         remedy = "give the ARPA file that build_binary made it from"
         raise InputError("a KenLM binary, which only KenLM reads", remedy, path=path)
@@ -40,21 +42,27 @@ def read_lm(source: StrPath) -> NgramModel:
     return parse_arpa(data, path)
 
 
+def read_lm_or_mixture(source: StrPath) -> NgramModel | mixture.SentenceMixture:
+    if source != EN_US and is_file(source) and mixture.FORMAT.matches(source):
+        return mixture.load_sentence_mixture(source)
+    return read_lm(source)
+
+
 def as_model(source: NgramModel | StrPath) -> NgramModel:
     return source if isinstance(source, NgramModel) else read_lm(source)
 
 
-def write_arpa(model: NgramModel, path: StrPath) -> None:
+def write_arpa(lm: NgramModel, path: StrPath) -> None:
     """Write an ARPA file, gzipped if its name ends in .gz."""
     from fstasr.lm.arpa_writing import format_arpa
 
-    if bad := [word for word in model.words if word.encode().split() != [word.encode()]]:
+    if bad := [word for word in lm.words if word.encode().split() != [word.encode()]]:
         cause = f"ARPA cannot hold words that are empty or have spaces: {quote_some(bad)}"
         raise InputError(cause, "join their parts with _", path=path)
     with atomic_write(path) as file:
         if Path(path).suffix.lower() == ".gz":
             # With no name or time in the header, equal models give equal files.
             with gzip.GzipFile("", "wb", _GZIP_LEVEL, file, mtime=0) as zipped:
-                zipped.writelines(format_arpa(model))
+                zipped.writelines(format_arpa(lm))
         else:
-            file.writelines(format_arpa(model))
+            file.writelines(format_arpa(lm))

@@ -31,22 +31,22 @@ logger = logging.getLogger(__name__)
 
 
 def mix_lms(
-    models: Sequence[NgramModel | StrPath], *, weights: Sequence[float] | None = None
+    lms: Sequence[NgramModel | StrPath], *, shares: Sequence[float] | None = None
 ) -> NgramModel:
     """One normalised model with the words and n-grams of all, which may differ in order.
 
     Each listed n-gram gets the weighted sum of the models' probabilities. A word that a model
     lacks has probability zero in it. Other n-grams back off, and so only approximate that sum.
-    `weights` are scaled to sum to one, and are equal by default.
+    `shares` are scaled to sum to one, and are equal by default.
     """
-    _check_count(models)
-    shares = _shares(np.ones(len(models)) if weights is None else np.array(weights), len(models))
-    parts = list(map(as_model, models))
+    _check_count(lms)
+    scaled = _scaled(np.ones(len(lms)) if shares is None else np.array(shares), len(lms))
+    parts = list(map(as_model, lms))
     words, word_ids = _joined_vocabulary(parts)
     levels, places = _joined_trie(parts, word_ids, len(words))
     suffixes = find_suffixes(levels)
     sums = [np.zeros(len(level.keys)) for level in levels]
-    for model, rows, share in zip(parts, places, shares, strict=True):
+    for model, rows, share in zip(parts, places, scaled, strict=True):
         _spread(model, rows, levels, suffixes)
         for total, level in zip(sums, levels, strict=True):
             total += share * probabilities_of(level.log10_probs)
@@ -57,22 +57,22 @@ def mix_lms(
     return model_of_trie(words, levels)
 
 
-def fit_lm_weights(
-    models: Sequence[NgramModel | StrPath],
+def fit_lm_shares(
+    lms: Sequence[NgramModel | StrPath],
     texts: Texts,
     *,
-    phones: Lexicon | StrPath | None = None,
+    spell_with: Lexicon | StrPath | None = None,
     reverse: bool = False,
 ) -> list[float]:
-    """The weights for `mix_lms` that make some held-out texts likeliest.
+    """The shares for `mix_lms` that make some held-out texts likeliest.
 
     Words that every model lacks are left out. The other arguments are those of `train_lm`.
     """
-    _check_count(models)
-    corpus = read_corpus(texts, phones=phones, reverse=reverse)
+    _check_count(lms)
+    corpus = read_corpus(texts, spell_with=spell_with, reverse=reverse)
     given = corpus.tokens == START_ID
     columns = []
-    for model in map(as_model, models):
+    for model in map(as_model, lms):
         ids = known_ids(model, corpus)
         log10_probs = log10_tokens(model.levels, ids, np.flatnonzero(given))
         columns.append(np.where(ids == ABSENT, -np.inf, log10_probs * math.log(10)))
@@ -89,24 +89,22 @@ def _check_count(models: Sequence[object]) -> None:
         raise InputError("there is nothing to mix", "give two or more models")
 
 
-def _shares(weights: Floats, count: int) -> Floats:
-    if weights.shape != (count,):
-        raise InputError(
-            f"{count} models need {count} weights, not {weights.size}", "give one each"
-        )
-    if not ((weights >= 0).all() and 0 < weights.sum() < np.inf):
-        cause = f"the weights are {' '.join(f'{weight:g}' for weight in weights)}"
-        raise InputError(cause, "give numbers of 0 or more, not all 0, such as 0.7 0.3")
-    return weights / weights.sum()
+def _scaled(shares: Floats, count: int) -> Floats:
+    if shares.shape != (count,):
+        cause = f"{count} models need {count} shares, not {shares.size}"
+        raise InputError(cause, "give one each, with commas between")
+    if not ((shares >= 0).all() and 0 < shares.sum() < np.inf):
+        cause = f"the shares are {','.join(f'{share:g}' for share in shares)}"
+        raise InputError(cause, "give numbers of 0 or more, not all 0, such as 0.7,0.3")
+    return shares / shares.sum()
 
 
 def _joined_vocabulary(models: Sequence[NgramModel]) -> tuple[list[str], list[Ints]]:
     """The words of all the models, and the id among them of each model's words."""
     spellings = [list(model.words) for model in models]
     for model, words in zip(models, spellings, strict=True):
-        for marker, i in zip(
-            MARKERS, (model.start_id, model.end_id, model.unknown_id), strict=True
-        ):
+        marker_ids = model.start_id, model.end_id, model.unknown_id
+        for marker, i in zip(MARKERS, marker_ids, strict=True):
             if i != ABSENT:
                 words[i] = marker
     own = [set(words) - set(MARKERS) for words in spellings]

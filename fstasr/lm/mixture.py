@@ -6,16 +6,14 @@ where P is a general model that smooths the topics. See Richardson (1995), secti
 
 import math
 from collections.abc import Iterable, Sequence
-from itertools import chain
 
 import numpy as np
 
 from fstasr.container import Contents, Format
 from fstasr.errors import InputError
-from fstasr.fst.arrays import offsets_of
-from fstasr.lm.model import NgramModel, model_of_trie, unmarked_words
+from fstasr.lm.model import NgramModel, model_of_trie, tokens_of
 from fstasr.lm.sorting import ABSENT
-from fstasr.lm.trie import Level, log10_tokens
+from fstasr.lm.trie import Level, fault, log10_tokens
 from fstasr.types import Floats, Ints, StrPath
 
 FORMAT = Format("mixture", 1, "make it with `fstasr lm cluster`")
@@ -55,10 +53,7 @@ class SentenceMixture:
 
     def log10_probs(self, sentences: Iterable[str | Sequence[str]]) -> Floats:
         """The score of each text or list of words, as `NgramModel.log10_probs` gives it."""
-        general = self.general
-        word_ids, starts = marked(general, [general.word_ids(unmarked_words(s)) for s in sentences])
-        word_ids[word_ids == ABSENT] = general.unknown_id
-        return log10_sentences(self, word_ids, starts)
+        return log10_sentences(self, *tokens_of(self.general, sentences))
 
     def save(self, path: StrPath) -> None:
         models = [self.general, *self.topics]
@@ -84,14 +79,10 @@ def load_sentence_mixture(path: StrPath) -> SentenceMixture:
             _model(contents, number, **fields) for number, fields in enumerate(metadata["models"])
         )
         shares, trusts = metadata["shares"], metadata["trusts"]
-        return SentenceMixture(general, topics, shares=shares, trusts=trusts)
-
-
-def marked(model: NgramModel, sentences: Sequence[Iterable[int]]) -> tuple[Ints, Ints]:
-    """Sentences of ids end to end, each between <s> and </s>, and where each starts."""
-    rows = [[model.start_id, *ids, model.end_id] for ids in sentences]
-    starts = offsets_of(np.array(list(map(len, rows)), np.int64))[:-1]
-    return np.fromiter(chain.from_iterable(rows), np.int32), starts
+        try:
+            return SentenceMixture(general, topics, shares=shares, trusts=trusts)
+        except InputError as error:
+            raise ValueError(error.cause) from None
 
 
 def token_log_probs(mixture: SentenceMixture, word_ids: Ints, starts: Ints) -> Floats:
@@ -126,6 +117,9 @@ def _translation(general: NgramModel, topic: NgramModel) -> Ints:
 
 
 def _model(contents: Contents, number: int, words: list[str], order: int) -> NgramModel:
+    """Raises `ValueError` for anything that scoring could not trust."""
+    if not all(type(word) is str for word in words) or len(set(words)) < len(words):
+        raise ValueError("its words are not distinct texts")
     levels = [
         Level(
             contents.array(f"{number}.{n}.keys", "<i8"),
@@ -135,6 +129,6 @@ def _model(contents: Contents, number: int, words: list[str], order: int) -> Ngr
         for n in range(1, order + 1)
     ]
     model = model_of_trie(words, levels)
-    if len(levels[0].keys) != len(model.words) or any(len(set(map(len, v))) > 1 for v in levels):
-        raise ValueError("its arrays differ in length")
+    if found := fault(levels, len(model.words)):
+        raise ValueError(found)
     return model

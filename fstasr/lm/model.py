@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Sequence
-from itertools import repeat
+from itertools import chain, repeat
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -90,25 +90,21 @@ class NgramModel(Drawable):
         self, sentences: Iterable[str | Sequence[str]], *, reverse: bool = False
     ) -> Floats:
         """`log10_prob` of each sentence. A sentence may bring its own <s> and </s>."""
-        tokens: list[str] = []
-        lengths = []
-        for sentence in sentences:
-            words = unmarked_words(sentence)[:: -1 if reverse else 1]
-            tokens += [self.words[self.start_id], *words, self.words[self.end_id]]
-            lengths.append(len(words) + 2)
-        ids = self.word_ids(tokens)
-        ids[ids == ABSENT] = self.unknown_id
-        starts = offsets_of(np.array(lengths, np.int64))[:-1]
+        ids, starts = tokens_of(self, sentences, reverse=reverse)
         return np.add.reduceat(trie.log10_tokens(self.levels, ids, starts), starts)
 
     def perplexity(
-        self, texts: "Texts", *, phones: "Lexicon | StrPath | None" = None, reverse: bool = False
+        self,
+        texts: "Texts",
+        *,
+        spell_with: "Lexicon | StrPath | None" = None,
+        reverse: bool = False,
     ) -> "PerplexityReport":
         """How well the model predicts some texts. The arguments are those of `train_lm`."""
         from fstasr.lm.corpus import read_corpus
         from fstasr.lm.perplexity import measure
 
-        return measure(self, read_corpus(texts, phones=phones, reverse=reverse))
+        return measure(self, read_corpus(texts, spell_with=spell_with, reverse=reverse))
 
     def transducer(self) -> Transducer:
         """G, from words to the same words, with an epsilon arc for each back-off.
@@ -216,6 +212,21 @@ def model_of_trie(words: Sequence[str], levels: Trie) -> NgramModel:
     return model
 
 
+def tokens_of(
+    model: NgramModel, sentences: Iterable[str | Sequence[str]], *, reverse: bool = False
+) -> tuple[Ints, Ints]:
+    """`marked` for texts or lists of words. A word that the model lacks is its `unknown_id`."""
+    ids, unknown, step = model._ids, repeat(model.unknown_id), -1 if reverse else 1
+    return marked(model, (map(ids.get, _unmarked_words(s)[::step], unknown) for s in sentences))
+
+
+def marked(model: NgramModel, sentences: Iterable[Iterable[int]]) -> tuple[Ints, Ints]:
+    """Sentences of ids end to end, each between <s> and </s>, and where each starts."""
+    rows = [[model.start_id, *ids, model.end_id] for ids in sentences]
+    starts = offsets_of(np.array(list(map(len, rows)), np.int64))[:-1]
+    return np.fromiter(chain.from_iterable(rows), np.int32), starts
+
+
 def _frozen(level: Level) -> Level:
     for array in level:
         array.flags.writeable = False
@@ -236,7 +247,7 @@ def _checked(table: Ngrams, order: int, num_words: int) -> Ngrams:
     return Ngrams(word_ids.astype(np.int32, copy=False), *finite)
 
 
-def unmarked_words(sentence: str | Sequence[str]) -> list[str]:
+def _unmarked_words(sentence: str | Sequence[str]) -> list[str]:
     words = clean(sentence).split() if isinstance(sentence, str) else list(map(clean, sentence))
     if words and words[0].lower() == START:
         del words[0]

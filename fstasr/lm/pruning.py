@@ -12,14 +12,14 @@ from fstasr.types import Floats, Ints, StrPath
 
 
 def prune_lm(
-    model: NgramModel | StrPath, *, threshold: float | None = None, size: int | None = None
+    lm: NgramModel | StrPath, *, threshold: float | None = None, size: int | None = None
 ) -> NgramModel:
     """The model without the n-grams that matter least, and with back-offs to suit.
 
     Every unigram stays, as do the parent and suffix of each n-gram that stays.
 
     Args:
-        model: A model or its file.
+        lm: A model or its file.
         threshold: Drop each n-gram whose loss alone would raise the model's perplexity on its own
             distribution by less than this fraction, such as 1e-7.
         size: Keep at most this many n-grams, counting all orders.
@@ -28,7 +28,7 @@ def prune_lm(
         raise InputError("nothing says how far to prune", "give a threshold or a size")
     if threshold is not None and not threshold >= 0:
         raise InputError(f"the threshold is {threshold}", "give 0 or more, such as 1e-7")
-    model = as_model(model)
+    model = as_model(lm)
     if size is not None and size < len(model.words):
         cause = f"the size {size:,} is less than the {len(model.words):,} unigrams, which all stay"
         raise InputError(cause, "give a larger size, or train with a smaller vocabulary")

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from fstasr.errors import InputError
-from fstasr.lm.model import MAX_LOG10, NgramModel, Ngrams
+from fstasr.lm.model import MAX_LOG10, MAX_ORDER, NgramModel, Ngrams
 from fstasr.textfile import clean
 from fstasr.types import Floats, Ints, StrPath
 
@@ -59,7 +59,7 @@ def parse_trie(data: bytes, path: StrPath) -> NgramModel:
     """The model in the bytes of a file that starts with `MAGIC`."""
     cursor = _Cursor(data, path)
     order = int(cursor.take(np.uint8, 1)[0])
-    cursor.require(order > 0, "its order is 0")
+    cursor.require(0 < order <= MAX_ORDER, f"its order is {order}")
     counts = cursor.take("<u4", order).tolist()
     cursor.take("<u4", min(order - 1, 1))
     # Probabilities and back-offs alternate from order 2 up. The top order has no back-offs.

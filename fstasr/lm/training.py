@@ -8,13 +8,13 @@ from typing import get_args
 import numpy as np
 
 from fstasr.builtin import locate
-from fstasr.errors import BudgetError, InputError, quote, quote_some, raise_all, suggestion
+from fstasr.errors import BudgetError, InputError, quote, quote_some, suggestion
 from fstasr.lexicon.dictionary import Lexicon, read_lexicon
 from fstasr.lm.corpus import MARKERS, START_ID, Corpus, Texts, numbered, read_corpus
 from fstasr.lm.model import MAX_ORDER, UNKNOWN, NgramModel, model_of_trie
 from fstasr.lm.smoothing import Counts, Smoothing, estimate
 from fstasr.lm.sorting import ABSENT, distinct
-from fstasr.textfile import clean, read_lines
+from fstasr.textfile import check_lines, clean, numbered_lines, parse_lines, read_text
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
@@ -28,7 +28,7 @@ def train_lm(
     min_counts: Sequence[int] = (1,),
     vocabulary: StrPath | Iterable[str] | None = None,
     vocabulary_size: int | None = None,
-    phones: Lexicon | StrPath | None = None,
+    spell_with: Lexicon | StrPath | None = None,
     reverse: bool = False,
 ) -> NgramModel:
     """A model of the texts, in which every history sums to one. It always has <unk>.
@@ -42,13 +42,13 @@ def train_lm(
         vocabulary: The model's words: a list, a `Lexicon` or the file of either. Others become
             <unk>. Those that the texts lack share what smoothing leaves for unseen words.
         vocabulary_size: Keep at most this many words, the commonest, not counting the markers.
-        phones: A lexicon. Each word is replaced by the phones of its likeliest pronunciation.
+        spell_with: A lexicon. Each word becomes the phones of its likeliest pronunciation.
         reverse: Read each sentence from its end. The model then scores reversed sentences.
     """
     _check(order, smoothing, min_counts, vocabulary_size)
     if isinstance(vocabulary, str | os.PathLike):
         vocabulary = _read_vocabulary(vocabulary)
-    corpus = read_corpus(texts, phones=phones, reverse=reverse)
+    corpus = read_corpus(texts, spell_with=spell_with, reverse=reverse)
     corpus = _closed(corpus, vocabulary, vocabulary_size, min_counts[0])
     least = [1, *min_counts[1:], *[min_counts[-1]] * order][:order]
     return model_of_trie(corpus.words, estimate(_count(corpus, order), smoothing, least))
@@ -66,8 +66,8 @@ def _check(order: int, smoothing: str, min_counts: Sequence[int], size: int | No
         cause = f"{len(min_counts)} minimum counts for a model of order {order}"
         raise InputError(cause, "give one for each order, from unigrams up")
     if min_counts[0] < 1 or list(min_counts) != sorted(min_counts):
-        cause = f"the minimum counts are {' '.join(map(str, min_counts))}"
-        raise InputError(cause, "start at 1 or more and never fall, as in 1 1 2")
+        cause = f"the minimum counts are {','.join(map(str, min_counts))}"
+        raise InputError(cause, "start at 1 or more and never fall, as in 1,1,2")
     if size is not None and size < 1:
         raise InputError(f"the vocabulary size is {size}", "give 1 or more")
 
@@ -75,18 +75,18 @@ def _check(order: int, smoothing: str, min_counts: Sequence[int], size: int | No
 def _read_vocabulary(source: StrPath) -> Iterable[str]:
     """The words of a file that has one on each line, or of a lexicon."""
     path = locate(source, "lexicon")
-    lines = list(read_lines(path))
-    longer = [(number, line) for number, line in lines if len(line.split()) > 1]
-    if 2 * len(longer) > len(lines):
+    check_lines(text := read_text(path), path)
+    lines = list(numbered_lines(text))
+    if 2 * sum(len(line.split()) > 1 for _, line in lines) > len(lines):
         return read_lexicon(path)
-    remedy = "write one on each line, or give a lexicon"
-    raise_all(
-        [
-            InputError(f"{quote(line)} is not one word", remedy, path=path, line=n)
-            for n, line in longer
-        ]
-    )
-    return [line for _, line in lines]
+    return [word for _, word in parse_lines(lines, _one_word, path)]
+
+
+def _one_word(line: str) -> str:
+    if len(line.split()) > 1:
+        remedy = "write one on each line, or give a lexicon"
+        raise InputError(f"{quote(line)} is not one word", remedy)
+    return line
 
 
 def _closed(

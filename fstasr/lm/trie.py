@@ -41,6 +41,24 @@ class Level(NamedTuple):
 Trie: TypeAlias = Sequence[Level]
 
 
+def fault(levels: Trie, num_words: int) -> str | None:
+    """Which rule of `Level` is broken by a trie from a file, if any."""
+    if not levels or len(levels[0].keys) != num_words:
+        return "its unigrams do not match its words"
+    num_parents = 1
+    for order, level in enumerate(levels, 1):
+        keys, *values = level
+        if any(len(column) != len(keys) or not np.isfinite(column).all() for column in values):
+            return f"a value of its {order}-grams is missing or not finite"
+        if (keys[1:] <= keys[:-1]).any():
+            return f"its {order}-grams are out of order"
+        for indices, count in (level.parents(), num_parents), (level.last_words(), num_words):
+            if ((indices < 0) | (indices >= count)).any():
+                return f"a {order}-gram has a word or a history that it lacks"
+        num_parents = len(keys)
+    return None
+
+
 def find(levels: Trie, word_ids: Ints) -> Ints:
     """The index in its level of each row of `word_ids` [rows, at most order], or `ABSENT`."""
     if word_ids.shape[1] == 0:

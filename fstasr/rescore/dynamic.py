@@ -33,7 +33,7 @@ def split(lattice: Lattice, source: Stateful, beam: float = math.inf) -> Expansi
     if isinstance(source, MarkovSource):
         expansion = _by_state(others, source, beam, weight)
     elif source.reverse:
-        expansion = _by_future(others, source, beam, weight)
+        expansion = backwards(others, lambda turned, _: _by_history(turned, source, beam, weight))
     else:
         expansion = _by_history(others, source, beam, weight)
     return expansion._replace(lattice=replace(expansion.lattice, weights=lattice.weights))
@@ -70,7 +70,3 @@ def _by_history(lattice: Lattice, source: NgramSource, beam: float, weight: floa
 
     start = source.model.start_id if source.model.order > 1 else ABSENT
     return expand(lattice, start, step, beam=beam, weights=weight)
-
-
-def _by_future(lattice: Lattice, source: NgramSource, beam: float, weight: float) -> Expansion:
-    return backwards(lattice, lambda turned, _: _by_history(turned, source, beam, weight))

@@ -8,7 +8,7 @@ import numpy as np
 from fstasr.fst.arrays import offsets_of
 from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.paths import results_of
-from fstasr.lattice.topology import ordered
+from fstasr.lattice.topology import ordered_acyclic
 from fstasr.rescore.sources import MarkovSource, Source, Walker, checked
 from fstasr.rescore.spans import SpanSource
 from fstasr.types import Floats, Ints
@@ -71,8 +71,7 @@ class Hypotheses:
         bounds, sources = offsets_of(lengths), np.arange(len(arcs))
         targets = sources + 1
         sources[bounds[:-1]], targets[bounds[1:] - 1] = 0, len(arcs)
-        order = ordered(sources, targets, 0, len(arcs))
-        assert order is not None  # every arc leads to a higher node
+        order = ordered_acyclic(sources, targets, len(arcs))
         seconds = self._lattice.seconds[np.append(self._lattice.sources[arcs], -1)][order.nodes]
         chains = self._lattice.rewired(arcs[order.arcs], order.sources, order.targets, seconds)
         return chains, np.arange(len(paths)).repeat(lengths)[order.arcs]

@@ -12,14 +12,13 @@ from fstasr.fst.arrays import offsets_of
 from fstasr.lattice.lattice import LM
 from fstasr.lattice.results import Result
 from fstasr.lm import mixture
-from fstasr.lm.files import as_model
+from fstasr.lm.files import read_lm_or_mixture
 from fstasr.lm.mixture import LN_10, SentenceMixture
-from fstasr.lm.model import END, START, NgramModel
+from fstasr.lm.model import END, START, NgramModel, marked
 from fstasr.lm.sorting import ABSENT
 from fstasr.lm.trie import LOG10_UNKNOWN, LOG10_ZERO, log10_tokens
 from fstasr.rescore.ngram_kernel import SKIPPED, FlatTrie
 from fstasr.rescore.sources import SentenceSource
-from fstasr.textfile import is_file
 from fstasr.types import Floats, Ints, StrPath
 
 logger = logging.getLogger(__name__)
@@ -34,10 +33,10 @@ def lm_source(
 
     Every search can use an n-gram. `reverse` is for one trained on sentences read from their ends.
     """
-    if not isinstance(lm, NgramModel | SentenceMixture) and is_file(lm):
-        lm = mixture.load_sentence_mixture(lm) if mixture.FORMAT.matches(lm) else lm
-    if not isinstance(lm, SentenceMixture):
-        return NgramSource(as_model(lm), name, reverse)
+    if not isinstance(lm, NgramModel | SentenceMixture):
+        lm = read_lm_or_mixture(lm)
+    if isinstance(lm, NgramModel):
+        return NgramSource(lm, name, reverse)
     if reverse:
         raise InputError("a sentence-level mixture reads forward", "give it as a forward model")
     return MixtureSource(lm, name)
@@ -62,7 +61,7 @@ class _LanguageSource(SentenceSource):
         ids = self.ids_of(set().union(*sentences))
         direction = -1 if self.reverse else 1
         rows = [[ids[w] for w in words[::direction] if ids[w] != SKIPPED] for words in sentences]
-        tokens, starts = mixture.marked(self.model, rows)
+        tokens, starts = marked(self.model, rows)
         unknown = np.add.reduceat(tokens == ABSENT, starts, dtype=np.int64)
         correction = unknown * (self._log10_unknown - LOG10_UNKNOWN)
         return -LN_10 * (self._log10_sentences(tokens, starts) + correction)

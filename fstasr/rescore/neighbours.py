@@ -13,7 +13,7 @@ from fstasr.fst.arrays import offsets_of
 from fstasr.jit import kernel
 from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.paths import nbest_arcs, word_labels
-from fstasr.lattice.topology import ordered
+from fstasr.lattice.topology import ordered_acyclic
 from fstasr.types import Bools, Ints
 
 Moves: TypeAlias = Literal["three", "six", "all"]
@@ -39,8 +39,7 @@ def neighbours(lattice: Lattice, path: Ints, moves: Moves, count: int) -> list[I
         offsets = offsets_of(np.bincount(lattice.sources, minlength=len(lattice.seconds)))
         words, heads = labels[path][labels[path] != 0], lattice.targets.astype(np.int64)
         arcs, sources, targets, end = _with_one_move(offsets, heads, labels, words, allowed)
-    order = ordered(sources, targets, 0, end)
-    assert order is not None  # copies of an acyclic graph have no cycle
+    order = ordered_acyclic(sources, targets, end)
     arcs, untimed = arcs[order.arcs], np.zeros(len(order.nodes))
     near = replace(lattice, phones=None).rewired(arcs, order.sources, order.targets, untimed)
     return [arcs[found] for found in nbest_arcs(near, count)]

@@ -1,14 +1,14 @@
 """Rescoring a lattice with knowledge sources, by any of three searches."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias, get_args
 
 from fstasr.errors import InputError, quote, quote_some
 from fstasr.lattice.lattice import ACOUSTIC, FILLERS, WORDS, Lattice
 from fstasr.lattice.paths import MAX_NBEST, best_arcs, nbest_arcs
-from fstasr.lattice.weights import Weights
+from fstasr.lattice.weights import Weighting, as_weights
 from fstasr.rescore.dynamic import Stateful, split
 from fstasr.rescore.hypotheses import Hypotheses
 from fstasr.rescore.neighbours import Moves, neighbours
@@ -29,8 +29,8 @@ class RescoreOptions:
     beam: float | None = None
     """Drop paths that cost this much more than the best. Narrower is faster, and risks more. By
     default it is 4 with pronunciation trees, and otherwise inf."""
-    hypotheses: int = 100
-    """How many word strings nbest scores, and local at most in each step."""
+    nbest: int = 100
+    """How many word strings to score: in all by the search nbest, and in each step by local."""
     moves: Moves = "six"
     """For local: three is deletion, substitution and split; six adds insertion, merge and double
     substitution; all is every detour."""
@@ -42,8 +42,8 @@ class RescoreOptions:
                 raise InputError(f"{name} cannot be {quote(str(value))}", remedy)
         if self.beam is not None and not self.beam >= 0:
             raise InputError(f"the beam is {self.beam}", "give 0 or more, such as 8")
-        if not 1 <= self.hypotheses <= MAX_NBEST:
-            cause = f"cannot score {self.hypotheses:,} hypotheses"
+        if not 1 <= self.nbest <= MAX_NBEST:
+            cause = f"cannot score {self.nbest:,} hypotheses"
             raise InputError(cause, f"ask for 1 to {MAX_NBEST:,}")
 
     def stages(self, sources: Sequence[Source]) -> tuple[list[Stateful], list[Source]]:
@@ -70,10 +70,10 @@ def check_names(names: Sequence[str]) -> None:
 def rescore_lattice(
     lattice: Lattice,
     *sources: Source | LatticeSource | LogProb,
-    weights: Weights | Mapping[str, float] | None = None,
+    weights: Weighting = None,
     search: Search | None = None,
     beam: float | None = None,
-    hypotheses: int = RescoreOptions.hypotheses,
+    nbest: int = RescoreOptions.nbest,
     moves: Moves = RescoreOptions.moves,
 ) -> Lattice:
     """A lattice of the paths that the search reached, with each source's costs under its name.
@@ -88,10 +88,10 @@ def rescore_lattice(
             "nbest" for the rest.
         beam: Drop paths that cost this much more than the best. By default it is 4 with
             pronunciation trees, and otherwise infinite.
-        hypotheses: How many word strings "nbest" scores, and "local" at most in each step.
+        nbest: How many word strings to score: in all by "nbest", and in each step by "local".
         moves: For "local": "three", "six" or "all".
     """
-    options = RescoreOptions(search=search, beam=beam, hypotheses=hypotheses, moves=moves)
+    options = RescoreOptions(search=search, beam=beam, nbest=nbest, moves=moves)
     made = [s.for_lattice(lattice) if isinstance(s, LatticeSource) else s for s in sources]
     spans = [source for source in made if isinstance(source, SpanSource)]
     others = [as_source(source) for source in made if not isinstance(source, SpanSource)]
@@ -102,7 +102,7 @@ def rescore_lattice(
     lattice = lattice.reweighted({**defaults, **lattice.weights})
     if beam is None:
         beam = min((s.beam for s in sources if isinstance(s, LatticeSource)), default=math.inf)
-    weights = weights.weights if isinstance(weights, Weights) else weights or {}
+    weights = as_weights(weights).weights
     if beam < math.inf:
         lattice = lattice.pruned(beam=beam)
     if spans:  # they replace the acoustic costs, without which there is no telling what to prune
@@ -122,9 +122,9 @@ def rescore_lattice(
             lattice = split(lattice, markov).lattice
     scored = Hypotheses(lattice.reweighted(weights), whole, spans)
     if search == "local":
-        _descend(lattice, scored, moves, hypotheses)
+        _descend(lattice, scored, moves, nbest)
     else:
-        scored.add(nbest_arcs(lattice, hypotheses))
+        scored.add(nbest_arcs(lattice, nbest))
     return scored.lattice()
 
 

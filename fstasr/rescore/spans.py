@@ -13,10 +13,11 @@ from dataclasses import replace
 import numpy as np
 
 from fstasr.acoustic.segmental.scorer import PAUSE, InContext, SpanScorer
+from fstasr.errors import InputError, quote
 from fstasr.fst.arrays import ranges
 from fstasr.lattice.expansion import Expansion
 from fstasr.lattice.lattice import Lattice
-from fstasr.lattice.topology import ordered
+from fstasr.lattice.topology import ordered_acyclic
 from fstasr.rescore import retiming
 from fstasr.rescore.spoken import Clock, SpokenPhones, SpokenWords, with_contexts
 from fstasr.types import Floats, Ints
@@ -83,8 +84,10 @@ class SpanSource:
         sources, targets = lattice.sources.astype(np.int64), lattice.targets.astype(np.int64)
         choices = retiming.node_times(sources, targets, other_costs, matrices, places)
         possible = np.flatnonzero(matrices[places, choices[sources], choices[targets]] < np.inf)
-        order = ordered(sources[possible], targets[possible], 0, len(choices) - 1)
-        assert order is not None  # part of an acyclic graph has no cycle
+        order = ordered_acyclic(sources[possible], targets[possible], len(choices) - 1)
+        if not len(order.arcs):
+            cause = f"no path of the lattice {quote(lattice.id)} has times that fit its phones"
+            raise InputError(cause, "give the lattice as the first pass wrote it")
         arcs, choices = possible[order.arcs], choices[order.nodes]
         frames = self._clock.frames(lattice.seconds[order.nodes]) + self._moves[choices]
         moved = lattice.rewired(arcs, order.sources, order.targets, self._clock.seconds(frames))

@@ -16,6 +16,7 @@ from fstasr.evaluation.word_errors import Transcripts, edits_between
 from fstasr.lattice.calibration import fit_calibration, with_references
 from fstasr.lattice.lattice import ACOUSTIC, Lattice
 from fstasr.lattice.paths import nbest_arcs, word_labels
+from fstasr.lattice.results import Failure
 from fstasr.lattice.weights import MAX_WEIGHT, Weights
 from fstasr.rescore.optimiser import minimise
 from fstasr.types import Bools, Floats
@@ -28,7 +29,7 @@ _NEGLIGIBLE_COST = 1e-6
 
 
 def tune_weights(
-    lattices: Iterable[Lattice], reference: Transcripts, *, fixed: Iterable[str] = ()
+    lattices: Iterable[Lattice | Failure], reference: Transcripts, *, fixed: Iterable[str] = ()
 ) -> Weights:
     """Weights for all the lattices' costs and both counts, and a calibration of confidences.
 

@@ -17,8 +17,10 @@ from fstasr.evaluation.manifest import Entry, parse_manifest, read_manifest
         "sep=;\nMy id, my corpus;;\n\nText; Path ;speaker\nyes, sir;x\\a.wav;ann\n;b.wav;\n",
         '"path"\t"speaker"\t"text"\n"x/a.wav"\t"ann"\t"yes, sir"\n"b.wav"\t""\t""'.encode("utf-16"),
         "path;speaker;text\nx/a.wav;ann;yes, sir\npath;speaker;text\nb.wav;;;;\n",
+        "File Name;Speaker_ID;Transcript\nx/a.wav;ann;yes, sir\nb.wav;;\n",
+        "client_id\tpath\tfile\tsentence\nann\tx/a.wav\tz\tyes, sir\n\tb.wav\tz\t\n",
     ],
-    ids=["tsv", "csv", "titled", "quoted", "joined"],
+    ids=["tsv", "csv", "titled", "quoted", "joined", "other names", "own name first"],
 )
 def test_as_spreadsheets_save_it(content, write, tmp_path):
     assert [entry[:4] for entry in read_manifest(write("m.tsv", content))] == [
@@ -63,7 +65,8 @@ def test_any_normal_form_finds_the_file(written, on_disk, write):
     [
         ("a\ta.wav\n", "m.tsv:1: no header"),
         ("id\tpath\n", "no utterances"),
-        ("id\ttext\tText\na\tb\tc", 'm.tsv:1: two columns are named "text"'),
+        ("id\ttext\tText\na\tb\tc", 'm.tsv:1: each of the columns "text", "Text" could be'),
+        ("file,audio\na,b", 'could be the path; name just one "path"'),
         ("path\nx/a.wav\ny/a.wav", 'm.tsv:3: the id "a" is also on line 2'),
         ("id,text\na,yes, sir\n,no", "(?s)m.tsv:2: 3 cells.*m.tsv:3: no id"),
     ],

@@ -150,8 +150,8 @@ def test_calibration_undoes_overconfidence_on_unseen_lattices():
     fit = fit_calibration([toy for toy, _ in toys[:20]], dev)
     assert fit.posterior_scale * fit.slope == pytest.approx(0.25, abs=0.06)
     unseen = [toy for toy, _ in toys[20:]]
-    calibrated = score_lattices(test, unseen, weights=Weights(calibration=fit))
-    assert score_lattices(test, unseen).nce < 0 < calibrated.nce
+    calibrated = score_lattices(unseen, test, weights=Weights(calibration=fit))
+    assert score_lattices(unseen, test).nce < 0 < calibrated.nce
 
 
 def test_calibration_on_words_that_are_all_right_or_absent():
@@ -166,3 +166,8 @@ def test_normalised_cross_entropy():
     assert normalised_cross_entropy([0.75] * 4, correct) == pytest.approx(0)
     assert normalised_cross_entropy([1, 1, 1, 0], correct) == pytest.approx(1)
     assert normalised_cross_entropy([0.5] * 3, correct[:3]) is None
+
+
+def test_a_word_with_no_rival_is_sure_but_not_certain_whatever_its_cost():
+    (result,) = lattice_of([(0, 1, "a", 500)]).nbest(5)
+    assert (result.cost, result.words[0].confidence) == (500, 0.999)

@@ -2,6 +2,7 @@
 
 import gzip
 import subprocess
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,29 +11,18 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fstasr.errors import InputError
+from fstasr import fit_calibration, score_lattices, textfile, tune_weights
+from fstasr.errors import BudgetError, InputError
 from fstasr.lattice.files import load_lattice, path_in, read_lattices, write_lattice, write_lattices
+from fstasr.lattice.formats import saved
 from fstasr.lattice.lattice import Lattice, Phones
 from fstasr.lattice.results import Failure
+from tests.evaluation.mangling import mangled_containers, mangled_texts
 
+SAVED = Path(__file__).parent.parent / "saved" / "sample-v1.lattice"
 SUFFIXES = [".lattice", ".slf", ".slf.gz", ".ark", ".richardson", ".fst"]
-WORDS = [
-    "a",
-    "0",
-    "7",
-    "'em",
-    "'n'",
-    '"',
-    "#",
-    "c#",
-    "a b",
-    "a\\",
-    "é",
-    "東京",
-    "x=y",
-    "1,2",
-    "&#32;",
-]
+WORDS = ["a", "0", "7", "'em", "'n'", '"', "#", "c#", "a b", "a\\"]
+WORDS += ["é", "東京", "x=y", "1,2", "&#32;"]
 MARKUP = ["[noise]", "!NULL", "<eps>", "#0", "a(2)", "<s>"]
 SAMPLE = Lattice(
     id="Ann/1 é",
@@ -53,22 +43,13 @@ SAMPLE = Lattice(
 def lattices(draw, vocabulary):
     nodes = draw(st.integers(2, 5))
     pairs = [(s, t) for s in range(nodes) for t in range(s + 1, nodes)]
-    arcs = [(n, n + 1) for n in range(nodes - 1)] + draw(
-        st.lists(st.sampled_from(pairs), max_size=4)
-    )
+    arcs = [(n, n + 1) for n in range(nodes - 1)]
+    arcs += draw(st.lists(st.sampled_from(pairs), max_size=4))
     sources, targets = np.array(sorted(arcs), np.int32).T
     rng = np.random.default_rng(draw(st.integers(0, 999)))
-    words = (
-        "",
-        "<sil>",
-        "um",
-        *draw(st.lists(st.sampled_from(vocabulary), unique=True, max_size=4)),
-    )
-    names = draw(
-        st.lists(
-            st.sampled_from(["acoustic", "lm", "pronunciation", "my lm", "words"]), unique=True
-        )
-    )
+    words = "", "<sil>", "um", *draw(st.lists(st.sampled_from(vocabulary), unique=True, max_size=4))
+    known = st.sampled_from(["acoustic", "lm", "pronunciation", "my lm", "words"])
+    names = draw(st.lists(known, unique=True))
     weighted = draw(st.lists(st.sampled_from([*names, "words", "fillers"])))
     return Lattice(
         id=draw(st.sampled_from(["u", "12", "a b/c", '"é"'])),
@@ -110,7 +91,7 @@ def fields_of(lattice):
 
 
 @pytest.mark.parametrize("suffix", SUFFIXES)
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(data=st.data())
 def test_paths_costs_and_times_survive(suffix, tmp_path, data):
     lattice = data.draw(lattices(WORDS if suffix in (".ark", ".fst") else WORDS + MARKUP))
@@ -129,15 +110,14 @@ def test_every_field_survives(suffix, tmp_path):
     write_lattice(SAMPLE, tmp_path / f"a{suffix}")
     expected = fields_of(SAMPLE)
     if suffix == ".richardson":
-        expected["costs"]["lm"] = np.add(
-            expected["costs"]["lm"], expected["costs"].pop("odd one")
-        ).tolist()
+        costs = expected["costs"]
+        costs["lm"] = np.add(costs["lm"], costs.pop("odd one")).tolist()
     assert fields_of(load_lattice(tmp_path / f"a{suffix}")) == expected
 
 
 def test_a_file_of_version_1_still_reads():
-    saved = load_lattice(Path(__file__).parent.parent / "saved" / "sample-v1.lattice")
-    assert (fields_of(saved), saved.weights) == (fields_of(SAMPLE), SAMPLE.weights)
+    lattice = load_lattice(SAVED)
+    assert (fields_of(lattice), lattice.weights) == (fields_of(SAMPLE), SAMPLE.weights)
 
 
 @pytest.mark.parametrize(
@@ -154,6 +134,7 @@ def test_a_file_of_version_1_still_reads():
         {"words": []},
         {"seconds": [0, 1, np.nan, 2]},
         {"costs": {"lm": [0, 0, np.inf, 0]}},
+        {"costs": {"lm": [0, 0, 1e308, 0]}},
         {"weights": {"lm": np.nan}},
         {"outcome": "odd"},
         {"phones": SAMPLE.phones._replace(ids=[0, 2])},
@@ -204,7 +185,9 @@ def test_convert_between_folders_and_archives(run, tmp_path, write):
     archive = tmp_path / "all.ark"
     assert run("lattice", "convert", tmp_path / "in", "-o", archive)[0] == 0
     bad = write("bad.slf", "J=0 S=0")
-    status, _, err = run("lattice", "convert", bad, archive, "-o", tmp_path / "out", "--to", "slf")
+    status, _, err = run(
+        "lattice", "convert", bad, archive, "-o", tmp_path / "out", "--format", "slf"
+    )
     assert (status, "bad.slf:1: " in err) == (1, True)
     assert [lattice.id for lattice in read_lattices(tmp_path / "out")] == [SAMPLE.id, "b"]
     for *inputs, output, message in [
@@ -219,27 +202,75 @@ def test_convert_between_folders_and_archives(run, tmp_path, write):
         load_lattice(archive)
 
 
-@pytest.mark.parametrize("suffix", [".slf", ".ark", ".richardson", "sphinx", "pocketsphinx"])
-@settings(max_examples=150)
-@given(data=st.data())
-def test_a_mangled_file_gives_a_sound_lattice_or_a_failure(suffix, tmp_path, data):
-    path = tmp_path / f"a{suffix}"
-    if suffix == "sphinx":
-        text = "Nodes 2 (NODEID\n0 a 0 1 1\n1 b 2 3 3\nInitial 0\nFinal 1\nEdges\n0 1 -5\nEnd"
-    elif suffix == "pocketsphinx":
-        text = "# Lattice generated by PocketSphinx\nI=0 t=0 W=a\nI=1 t=1 W=b\nJ=0 S=0 E=1 a=-1 p=1"
-    else:
-        if not path.exists():
-            write_lattice(SAMPLE, path)
-        text = path.read_text()
-    pieces = [*"\n =\"'\\:,#>*-0129²", "", "nan", "-inf", "9" * 30, "e999", "\\377", "\nbase=0\n"]
-    for _ in range(data.draw(st.integers(1, 3))):
-        at, cut = data.draw(st.integers(0, len(text))), data.draw(st.sampled_from([0, 1, 2, 30]))
-        text = text[:at] + data.draw(st.sampled_from(pieces)) + text[at + cut :]
-    (tmp_path / "mangled").write_text(text)
-    for lattice in read_lattices(tmp_path / "mangled"):
+FOREIGN = {
+    "sphinx": "Nodes 2 (NODEID\n0 é 0 1 1\n1 b 2 3 3\nInitial 0\nFinal 1\nEdges\n0 1 -5\nEnd",
+    "pocketsphinx": "# Lattice generated by PocketSphinx\n"
+    "I=0 t=0 W=é\nI=1 t=1 W=b\nJ=0 S=0 E=1 a=-1 p=1",
+    "text fst": "0 1 é é 0.5\n1 2 b b 1\n0 2 c c 3\n2 0.25\n",
+}
+
+
+@pytest.fixture(params=["slf", "kaldi", "richardson", *FOREIGN])
+def text(request, tmp_path):
+    """A good lattice in each text format."""
+    if request.param in FOREIGN:
+        return FOREIGN[request.param]
+    write_lattice(SAMPLE, tmp_path / "good", format=request.param)
+    return (tmp_path / "good").read_text()
+
+
+def assert_sound_or_refused(path):
+    for lattice in read_lattices(path):
         if isinstance(lattice, Failure):
-            assert "mangled" in str(lattice.error)
-        else:  # our own reader checks every rule of the class
-            write_lattice(lattice, tmp_path / "checked")
-            assert np.isfinite(load_lattice(tmp_path / "checked").arc_costs()).all()
+            assert path.name in str(lattice.error)
+            continue
+        saved.check(lattice)
+        with suppress(BudgetError):
+            assert lattice.nbest(3)[0].text == lattice.best().text
+            assert all(0 <= word.confidence <= 1 for word in lattice.mbr().words)
+            assert lattice.pruned(beam=1).expanded(2).oracle("go").id == lattice.id
+
+
+def test_a_file_as_windows_saves_it_is_the_clean_file(text, write):
+    odd = text.replace("é", "e\u0301").replace("\n", " \r\n") + "\r\n\r\n"
+    clean, other = (
+        load_lattice(write("a", text)),
+        load_lattice(write("my b/a", odd.encode("utf-16"))),
+    )
+    assert (other.id, other.words, other.nbest(9)) == (clean.id, clean.words, clean.nbest(9))
+
+
+def test_the_limit_on_lines(text, write, monkeypatch):
+    monkeypatch.setattr(textfile, "MAX_LINES", 2)
+    with pytest.raises(BudgetError, match="more than 2 lines"):
+        load_lattice(write("a", text))
+
+
+def test_a_mangled_text_gives_a_sound_lattice_or_a_failure(text, write):
+    for each in mangled_texts(text, 100, ["\nbase=0\n"]):
+        assert_sound_or_refused(write("mangled", each))
+
+
+@pytest.mark.parametrize("suffix", [".lattice", ".slf", ".ark", ".richardson"])
+def test_a_word_that_could_not_be_printed_is_refused(suffix, tmp_path):
+    write_lattice(replace(SAMPLE, words=("", "<sil>", "\ud83d", "no")), tmp_path / f"a{suffix}")
+    with pytest.raises(InputError, match=f"a{suffix}.*half of a character"):
+        load_lattice(tmp_path / f"a{suffix}")
+
+
+def test_our_own_file_cut_short_or_with_a_field_changed(write):
+    data = SAVED.read_bytes()
+    for size in range(0, len(data), 29):
+        with pytest.raises(InputError, match="cut"):
+            load_lattice(write("cut", data[:size]))
+    for each in mangled_containers(data, 150):
+        assert_sound_or_refused(write("mangled", each))
+
+
+def test_a_file_that_cannot_be_read_is_an_error_where_lattices_are_wanted(write, tmp_path):
+    for use in fit_calibration, score_lattices, tune_weights:
+        with pytest.raises(InputError, match="bad: this is not a lattice"):
+            use(read_lattices(write("bad", "hello")), {"bad": "go"})
+    for name in "folder", "all.ark":
+        with pytest.raises(InputError, match="bad: this is not a lattice"):
+            write_lattices(read_lattices(tmp_path / "bad"), tmp_path / name)

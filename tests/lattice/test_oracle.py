@@ -39,12 +39,12 @@ def test_case_counts_as_in_scoring():
 def test_the_report(caplog):
     arcs = [(0, 1, "a", 0), (0, 1, "b", 1), (1, 2, FILLER, 0), (2, 3, "c", 0)]
     toys = [lattice_of(arcs, id=id_) for id_ in ("u", "v", "stray")]
-    report = score_lattices({"u": "b c", "v": "a d", "lost": "a"}, toys)
+    report = score_lattices(toys, {"u": "b c", "v": "a d", "lost": "a"})
     assert (report.best.wer, report.oracle.wer) == (50, 25)
     assert (report.inclusion, report.density) == (50, 1.5)
     assert "stray" in caplog.text
     assert "lost" in caplog.text
     with pytest.raises(InputError, match="no id is in both"):
-        score_lattices({"other": "a"}, toys)
+        score_lattices(toys, {"other": "a"})
     with pytest.raises(InputError, match="two lattices"):
-        score_lattices({"u": "a"}, toys * 2)
+        score_lattices(toys * 2, {"u": "a"})

@@ -7,9 +7,10 @@ from hypothesis import strategies as st
 
 from fstasr.errors import InputError
 from fstasr.lattice.result_files import read_results
-from fstasr.lattice.results import Result, Word
+from fstasr.lattice.results import Failure, Result, Word
 from fstasr.lattice.voting import rover
 from fstasr.recognition.formats import format_result
+from tests.evaluation.mangling import mangled_texts
 
 
 def system(text, confidence=None, id="u"):
@@ -38,7 +39,8 @@ def test_confidence_breaks_a_tie_and_otherwise_the_first_system_does():
 
 
 def test_an_utterance_missing_from_a_system_is_a_vote_for_silence(caplog):
-    results = rover([system("a") + system("b", id="v"), system("a"), system("a")])
+    failure = Failure("v", InputError("no audio"))
+    results = rover([system("a") + system("b", id="v"), system("a"), [*system("a"), failure]])
     assert [(result.id, result.text) for result in results] == [("u", "a"), ("v", "")]
     assert '"v"' in caplog.text
 
@@ -80,10 +82,9 @@ def test_bad_lines_are_named(write, text):
         read_results(write("results", text))
 
 
-@given(
-    st.lists(st.sampled_from(["u", "1", "0.5", "-1", "inf", "a", "\n", "{", '"id"']), max_size=12)
-)
-def test_any_text_gives_sane_words_or_an_input_error(tmp_path, parts):
-    (path := tmp_path / "results").write_text("u 1 0 " + " ".join(parts))
-    with suppress(InputError):
-        assert all(w.start <= w.end for result in read_results(path) for w in result.words)
+@pytest.mark.parametrize("format", ["ctm", "json"])
+def test_a_mangled_file_gives_sane_words_or_an_input_error(write, format):
+    for text in mangled_texts(format_result(system("a b", 0.5)[0], format), 100):
+        with suppress(InputError):
+            words = [word for each in read_results(write("results", text)) for word in each.words]
+            assert all(w.start <= w.end and 0 <= (w.confidence or 0) <= 1 for w in words)

@@ -11,6 +11,7 @@ from fstasr.lm import arpa, arpa_writing
 from fstasr.lm.files import read_lm, write_arpa
 from fstasr.lm.model import NgramModel, Ngrams
 from fstasr.textfile import read_text
+from tests.evaluation.mangling import mangled_texts
 from tests.lm.reference import Reference, references, sample_sentences
 
 CLEAN = """\\data\\
@@ -97,6 +98,27 @@ def test_odd_files_equal_the_clean_one(write, caplog, content):
     assert not caplog.messages
 
 
+@pytest.mark.parametrize(
+    ("changes", "log10_prob"),
+    [
+        ({}, -4 + (-2 - 0.25) - 0.125),
+        ({"ô -2": "ô"}, -4 - 0.25 - 0.125),
+        ({"ô -2": "ô 2"}, -4 + (2 - 0.25) - 0.125),
+        ({"<s> ô": "<s> ô -7"}, -4 + (-2 - 0.25) - 0.125),
+        ({"-99 <s>": "0 <s>"}, -4 + (-2 - 0.25) - 0.125),
+        ({"-99 <s> -0.5": "", "-4 <s> ô": ""}, -0.25 + (-2 - 0.25) - 0.125),
+        ({"2=2": "2=2\nngram 3=1", "ô </s>\n": "ô </s>\n\\3-grams:\n-8 ô ô </s>"}, -4 - 2.25 - 8),
+    ],
+    ids=["clean", "no back-off", "positive", "top order", "<s> at 0", "no <s>", "no parent"],
+)
+def test_the_policies_on_back_offs_parents_and_the_start(write, changes, log10_prob):
+    text = CLEAN
+    for old, new in changes.items():
+        assert old in text
+        text = text.replace(old, new)
+    assert read_lm(write("lm", text)).log10_prob("ô ô") == log10_prob
+
+
 @pytest.mark.parametrize("section", ["", "\\3-grams:\n"])
 def test_an_empty_top_order(write, section):
     text = CLEAN.replace("2=2", "2=2\nngram 3=0").replace("-4 <s> ô", "-4 <s> ô -7")
@@ -154,14 +176,20 @@ def test_the_limit_on_order(write):
         read_lm(write("lm", f"\\data\\\n{header}\\end\\\n"))
 
 
-@given(st.integers(0, len(CLEAN)), st.integers(0, 9), st.text("\\\n -1e9=#ô", max_size=4))
-def test_an_edited_file_scores_or_is_refused(start, length, insertion):
-    try:
-        model = arpa.parse_arpa((CLEAN[:start] + insertion + CLEAN[start + length :]).encode(), "f")
-    except InputError as error:
-        assert error.path == "f"  # noqa: PT017
-    else:
-        assert np.isfinite(model.log10_prob("ô x"))
+def test_the_limit_on_a_line(write, monkeypatch):
+    monkeypatch.setattr(arpa, "_MAX_STRETCH_BYTES", 100)
+    with pytest.raises(BudgetError, match="longer than 100 bytes"):
+        read_lm(write("lm", CLEAN.replace("-4", "-4 " * 100)))
+
+
+def test_a_mangled_file_scores_or_is_refused():
+    for text in mangled_texts(CLEAN, 150, ["\n\\2-grams:\n", "\n\\end\\\n"]):
+        try:
+            model = arpa.parse_arpa(text.encode(), "f")
+        except InputError as error:
+            assert error.path == "f"  # noqa: PT017
+        else:
+            assert np.isfinite(model.log10_prob("ô x"))
 
 
 @pytest.mark.parametrize(

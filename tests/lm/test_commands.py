@@ -3,7 +3,7 @@ import json
 import pytest
 
 from fstasr.lm.files import read_lm
-from fstasr.lm.mixing import fit_lm_weights, mix_lms
+from fstasr.lm.mixing import fit_lm_shares, mix_lms
 from fstasr.lm.training import train_lm
 from tests.lm.reference import Reference, reference_of
 
@@ -63,14 +63,16 @@ def test_bad_input_leaves_no_output(run, write, tmp_path):
 def test_train_passes_on_every_option(run, write, tmp_path):
     texts, out = [write("one", "a b a\nb b"), write("two", "a c")], tmp_path / "lm.arpa"
     lexicon, phones = write("lexicon", "a A X\nb B Y\nc C"), write("phones", "A\nB\nX\nC")
-    options = ["--order", 4, "--smoothing", "witten-bell", "--min-counts", 1, 1, 2, "--reverse"]
-    options += ["--phones", lexicon, "--vocabulary", phones, "--vocabulary-size", 3]
-    status, _, err = run("lm", "train", *texts, *options, "-o", out)
+    options = ["--order", 4, "--smoothing", "witten-bell", "--min-counts", "1,1,2", "--reverse"]
+    options += ["--spell-with", lexicon, "--vocabulary", phones, "--vocabulary-size", 3]
+    status, _, err = run("lm", "train", texts[0], *options, texts[1], "-o", out)
     reversed_phones = ["X A <unk> B X A", "<unk> B <unk> B", "<unk> X A"]
     model = train_lm(reversed_phones, order=4, smoothing="witten-bell", min_counts=[1, 1, 2])
     assert (status, reference_of(read_lm(out)).table) == (0, reference_of(model).table)
     assert "4 of the text's 13 words are outside the vocabulary" in err
-    _, text, _ = run("lm", "perplexity", out, *texts, "--phones", lexicon, "--reverse", "--json")
+    _, text, _ = run(
+        "lm", "perplexity", out, *texts, "--spell-with", lexicon, "--reverse", "--json"
+    )
     assert json.loads(text)["perplexity"] == model.perplexity(reversed_phones).perplexity
     _, text, _ = run("lm", "score", out, write("text", "A X"), "--reverse")
     assert float(text) == pytest.approx(model.log10_prob("X A"))
@@ -88,17 +90,25 @@ def test_perplexity_in_words(run, write, lm):
 def test_mix_then_prune(run, write, tmp_path, lm):
     other, text, out = tmp_path / "other", write("text", "a\na b"), tmp_path / "out"
     run("lm", "train", write("train", "a b\nb b a"), "-o", other)
-    fitted = fit_lm_weights([lm, other], text)
-    for options, weights in (["--weights", 3, 1], [0.75, 0.25]), (["--held-out", text], fitted):
-        status, _, err = run("lm", "mix", lm, other, *options, "-o", out)
-        expected = mix_lms([lm, other], weights=weights)
+    fitted = fit_lm_shares([lm, other], text)
+    for options, shares in (["--shares", "3,1"], [0.75, 0.25]), (["--held-out", text], fitted):
+        status, _, err = run("lm", "mix", lm, *options, other, "-o", out)
+        expected = mix_lms([lm, other], shares=shares)
         assert (status, reference_of(read_lm(out)).table) == (0, reference_of(expected).table)
-    assert f"weights: {fitted[0]:.4g} {fitted[1]:.4g}" in err
+    assert f"shares: {fitted[0]:.4g},{fitted[1]:.4g}" in err
     assert run("lm", "prune", out, "--size", 8, "-o", out)[0] == 0
     assert len(reference_of(read_lm(out)).table) == 8
 
 
-@pytest.mark.parametrize("options", [["--weights", 1, 1, "--held-out", "text"], ["--reverse"]])
+@pytest.mark.parametrize("options", [["--shares", "1,1", "--held-out", "text"], ["--reverse"]])
 def test_mix_refuses_options_that_it_would_ignore(run, tmp_path, lm, options):
     status, _, err = run("lm", "mix", lm, lm, *options, "-o", tmp_path / "out")
     assert (status, "--held-out" in err) == (2, True)
+
+
+@pytest.mark.parametrize(
+    "options", ["mix --shares 1 1", "mix --shares 1;1", "train --min-counts 1.5"]
+)
+def test_a_list_of_numbers_needs_commas(run, tmp_path, lm, options):
+    status, _, err = run("lm", *options.split(), lm, lm, "-o", tmp_path / "out")
+    assert (status, "with commas between" in err) == (2, True)

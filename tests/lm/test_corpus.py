@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fstasr import textfile
 from fstasr.errors import InputError
 from fstasr.lexicon.dictionary import Lexicon, Pronunciation
 from fstasr.lm import corpus
@@ -50,7 +51,7 @@ def test_markers_and_line_ends_divide_sentences(tmp_path_factory, sentences):
     path = tmp_path_factory.getbasetemp() / "markers.txt"
     path.write_text("\n".join(lines))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(corpus, "_BLOCK_CHARACTERS", 5)
+        patch.setattr(textfile, "_BLOCK_CHARACTERS", 5)
         patch.setattr(corpus, "_BLOCK_SENTENCES", 2)
         assert spelled(lines) == spelled(path) == expected
 
@@ -69,11 +70,11 @@ def test_phones(caplog):
     the = [Pronunciation(("DH", "IY"), 0.2), Pronunciation(("DH", "AH"), 0.8)]
     lexicon = Lexicon({"the": the, "A": ["AH", "EY"], "odd": "<s>"})
     expected = "<s> DH AH <unk> AH </s> <s> <unk> <unk> </s>"
-    assert spelled(["the cat a", "<unk> odd"], phones=lexicon) == expected
+    assert spelled(["the cat a", "<unk> odd"], spell_with=lexicon) == expected
     assert 'lacks 1 of the text\'s words, which become <unk>: "cat"' in caplog.text
-    assert spelled(["the a"], phones=lexicon, reverse=True) == "<s> AH AH DH </s>"
+    assert spelled(["the a"], spell_with=lexicon, reverse=True) == "<s> AH AH DH </s>"
     with pytest.raises(InputError, match="none of the text's words"):
-        spelled(["cat"], phones=lexicon)
+        spelled(["cat"], spell_with=lexicon)
 
 
 @pytest.mark.parametrize(

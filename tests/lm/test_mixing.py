@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fstasr.errors import InputError
-from fstasr.lm.mixing import fit_lm_weights, mix_lms
+from fstasr.lm.mixing import fit_lm_shares, mix_lms
 from fstasr.lm.training import train_lm
 from tests.lm.reference import Reference, history_sums, reference_of, references, texts, zipf_text
 
@@ -25,7 +25,7 @@ def mixed_prob(parts, weights, history, word):
 def test_listed_ngrams_get_the_weighted_sum(cases):
     models = [train_lm(sentences, order=order) for sentences, order, _ in cases]
     parts, weights = list(map(reference_of, models)), [weight for *_, weight in cases]
-    mixed = mix_lms(models, weights=weights)
+    mixed = mix_lms(models, shares=weights)
     table = reference_of(mixed).table
     assert set(table) == {ngram for part in parts for ngram in part.table}
     for ngram, (log10_prob, _) in table.items():
@@ -55,7 +55,7 @@ def test_odd_models_come_out_normalised(reference):
 
 def test_a_weight_of_zero_leaves_the_other_model():
     first, second = train_lm(zipf_text(0, 100)), train_lm([*zipf_text(1, 100), "new"], order=2)
-    mixed = mix_lms([first, second], weights=[1, 0])
+    mixed = mix_lms([first, second], shares=[1, 0])
     sentences = [words for words in zipf_text(2, 100) if set(words) <= set(first.words)]
     np.testing.assert_allclose(mixed.log10_probs(sentences), first.log10_probs(sentences), 1e-5)
     assert reference_of(mixed).table["new",][0] == -99
@@ -79,21 +79,21 @@ def test_fitted_weights_are_the_best_on_a_grid():
     )
     grid = np.linspace(0.001, 0.999, 999)
     best = grid[np.log(probs[probs.any(axis=1)] @ [grid, 1 - grid]).sum(axis=0).argmax()]
-    assert fit_lm_weights(models, held_out) == pytest.approx([best, 1 - best], abs=1e-3)
+    assert fit_lm_shares(models, held_out) == pytest.approx([best, 1 - best], abs=1e-3)
     with pytest.raises(InputError, match="none of the held-out words"):
-        fit_lm_weights(models, ["W1 W2"])
+        fit_lm_shares(models, ["W1 W2"])
 
 
 @pytest.mark.parametrize(
     ("count", "weights", "message"),
     [
         (1, None, "two or more"),
-        (2, [1], "need 2 weights"),
+        (2, [1], "need 2 shares"),
         (2, [2, -1], "0 or more"),
         (2, [0, 0], "not all 0"),
-        (2, [1, math.nan], "1 nan"),
+        (2, [1, math.nan], "1,nan"),
     ],
 )
 def test_bad_options(count, weights, message):
     with pytest.raises(InputError, match=message):
-        mix_lms([train_lm(["a"])] * count, weights=weights)
+        mix_lms([train_lm(["a"])] * count, shares=weights)

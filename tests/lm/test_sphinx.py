@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from fstasr.builtin import locate
 from fstasr.errors import InputError
+from fstasr.lm.arpa_writing import format_arpa
 from fstasr.lm.files import read_lm
 from fstasr.lm.sphinx import MAGIC, parse_trie
 from tests.lm.reference import Reference, sample_sentences
@@ -28,6 +29,12 @@ def check_against_pocketsphinx(model, path):
 def test_en_us_whose_header_overstates_its_bigrams(en_us_lm):
     assert [len(level.keys) for level in en_us_lm.levels] == [72_547, 2_051_541, 1_669_625]
     check_against_pocketsphinx(en_us_lm, locate("en-us", "lm"))
+
+
+def test_en_us_is_exported_with_the_counts_that_it_holds(en_us_lm):
+    header, *sections = b"".join(format_arpa(en_us_lm)).split(b"\n\n")[:-1]
+    assert header == b"\\data\\\nngram 1=72547\nngram 2=2051541\nngram 3=1669625"
+    assert [section.count(b"\n") for section in sections] == [72_547, 2_051_541, 1_669_625]
 
 
 def test_the_phone_model():

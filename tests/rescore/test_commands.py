@@ -32,7 +32,7 @@ def folder(tmp_path, monkeypatch, write):
     ("options", "costs"),
     [
         ("--lm lm.arpa --jobs 2", []),
-        ("--lm books=lm.arpa --search nbest", ["books"]),
+        ("--lm books=lm.arpa --search nbest --nbest 2", ["books"]),
         ("--reverse-lm back.arpa --search local --moves three --beam 5", []),
         ("--source likes_b:score", ["score"]),
         ("--source mine=likes_b:score --lm lm.arpa", ["mine"]),
@@ -49,21 +49,18 @@ def test_a_trained_mixture_rescores(folder, run):
     assert run("lattice", "rescore", "lat", "--lm", "topics")[:2] == (0, "u a b\nv a b\n")
     status, _, err = run("lattice", "rescore", "lat", "--lm", "topics", "--search", "dp")
     assert (status, err.count("scores whole sentences")) == (2, 1)
-    assert "only rescores" in run("lm", "perplexity", "topics", "text")[2]
+    assert "only scores whole sentences" in run("lm", "perplexity", "topics", "text")[2]
 
 
 def test_tuning_with_sources_equals_tuning_rescored_lattices(folder, run):
     weak = "--lm", "lm.arpa", "--weight", "lm=0.01"
     assert run("lattice", "rescore", "lat", *weak, "--lattices", "new")[1] == "u a d\nv a d\n"
-    assert (
-        "2 before tuning, 0 after"
-        in run("lattice", "tune", "lat", "--reference", "ref", *weak, "-o", "w")[2]
-    )
+    _, _, err = run("lattice", "tune", "lat", "--reference", "ref", *weak, "-o", "w")
+    assert "2 before tuning, 0 after" in err
     assert run("lattice", "tune", "new", "--reference", "ref", "-o", "w2")[0] == 0
     assert (folder / "w").read_text() == (folder / "w2").read_text()
-    out = run("lattice", "rescore", "lat", "--lm", "lm.arpa", "--weights", "w", "--format", "json")[
-        1
-    ]
+    options = "--lm", "lm.arpa", "--weights", "w", "--format", "json"
+    _, out, _ = run("lattice", "rescore", "lat", *options)
     result = json.loads(out.splitlines()[0])
     assert result["text"] == "a b"
     assert 0 < result["words"][1]["confidence"] < 1

@@ -10,8 +10,11 @@ from fstasr.lm.mixture import SentenceMixture, load_sentence_mixture
 from fstasr.lm.training import train_lm
 from fstasr.rescore.language import lm_source
 from fstasr.rescore.searches import rescore_lattice
+from tests.conftest import ROOT
+from tests.evaluation.mangling import mangled_containers
 from tests.rescore.cases import random_lattice, random_lm, string_costs
 
+SAVED = ROOT / "tests" / "saved" / "sample-v1.mixture"
 SENTENCES = ["a b c", "d", "", "d d a b a c"]
 
 
@@ -76,3 +79,30 @@ def test_a_saved_mixture_scores_the_same_and_damage_is_noticed(tmp_path):
     (tmp_path / "cut").write_bytes(path.read_bytes()[:-70])
     with pytest.raises(InputError, match="damaged"):
         lm_source(tmp_path / "cut")
+
+
+def sample():
+    """What the saved file was made from."""
+    general, *topics = (
+        train_lm(text, order=2, smoothing="witten-bell") for text in (["a b", "c"], ["a b"], ["c"])
+    )
+    return SentenceMixture(general, topics, shares=[0.25, 0.75], trusts=[0.5, 0.125])
+
+
+def test_a_file_of_version_1_still_scores(run, write):
+    text = write("text", "\n".join(SENTENCES))
+    scores = list(map(float, run("lm", "score", SAVED, text)[1].split()))
+    assert scores == pytest.approx(sample().log10_probs(SENTENCES), abs=1e-6)
+    assert run("lm", "score", SAVED, text, "--reverse")[0] == 2
+
+
+def test_a_file_with_a_field_changed_rescores_or_is_refused(write):
+    lattice = random_lattice(5)
+    for data in mangled_containers(SAVED.read_bytes(), 150):
+        try:
+            mixture = load_sentence_mixture(path := write("mangled", data))
+        except InputError as error:
+            assert error.path == str(path)  # noqa: PT017
+        else:
+            assert np.isfinite(mixture.log10_probs(SENTENCES)).all()
+            assert np.isfinite(rescore_lattice(lattice, lm_source(mixture.general)).best().cost)

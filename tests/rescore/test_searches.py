@@ -6,6 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from fstasr import Recognizer
 from fstasr.errors import InputError
 from fstasr.lattice.paths import best_arcs
 from fstasr.lm.model import NgramModel
@@ -14,6 +15,8 @@ from fstasr.rescore.language import lm_source
 from fstasr.rescore.neighbours import neighbours
 from fstasr.rescore.searches import rescore_lattice
 from fstasr.rescore.sources import SentenceSource
+from tests import toys
+from tests.lm.reference import Reference
 from tests.rescore.cases import (
     Contextual,
     all_paths,
@@ -43,6 +46,29 @@ def with_gaps(lm, seed):
     return NgramModel(lm.words, tables)
 
 
+@pytest.mark.parametrize("search", SEARCHES)
+def test_a_listed_ngram_is_charged_though_backing_off_is_cheaper(search):
+    table = {("<s>",): (-99, -0.5), ("</s>",): (-1, 0), ("a",): (-0.25, 0), ("<s>", "a"): (-4, 0)}
+    lattice = lattice_of([(0, 1, ""), (1, 2, "a"), (2, 3, "")], lm=[0, 0, 0])
+    found = rescore_lattice(lattice, lm_source(Reference(table, 2).model()), search=search)
+    assert least(found) == pytest.approx(5 * math.log(10))
+
+
+@pytest.mark.parametrize("compose", ["ahead", "search"])
+def test_rescoring_with_the_first_passs_model_changes_nothing(compose):
+    rng, words = np.random.default_rng(0), ["a", "b", "c"]
+    lm, lexicon = toys.random_lm(rng, words, 3), toys.random_lexicon(rng, words)
+    graph = toys.toy_graph(lm, lexicon, toys.random_hmms(rng), compose=compose)
+    recognizer = Recognizer(graph, lattices=True, lattice_beam=6, **toys.UNPRUNED)
+    first = recognizer.decode_scores(toys.random_scores(rng, 30)).lattice
+    before, after = (
+        {result.text: result.cost for result in lattice.nbest(1000)}
+        for lattice in (first, rescore_lattice(first, lm_source(lm)))
+    )
+    assert 1 < len(before) < 1000
+    assert after == pytest.approx(before, abs=1e-3)
+
+
 @given(seeds, orders, st.booleans(), st.sampled_from(["dp", "nbest"]))
 def test_an_ngram_gives_every_string_its_exact_cost(seed, order, reverse, search):
     lattice, lm = random_lattice(seed), with_gaps(random_lm(seed, order, reverse=reverse), seed)
@@ -51,7 +77,7 @@ def test_an_ngram_gives_every_string_its_exact_cost(seed, order, reverse, search
         for words, cost in string_costs(lattice).items()
     }
     source = lm_source(lm, name="new", reverse=reverse)
-    found = rescore_lattice(lattice, source, weights={"new": 0.8}, search=search, hypotheses=10**4)
+    found = rescore_lattice(lattice, source, weights={"new": 0.8}, search=search, nbest=10**4)
     assert string_costs(found) == pytest.approx(expected)
     assert (found.seconds[found.sources] < found.seconds[found.targets]).all()
 
@@ -61,7 +87,7 @@ def test_a_markov_source_sees_spans_and_neighbours_on_both_sides(seed):
     lattice, source = random_lattice(seed), Contextual()
     expected = string_costs(lattice, lambda path: source.total(lattice, path))
     assert string_costs(rescore_lattice(lattice, source)) == pytest.approx(expected)
-    listed = rescore_lattice(lattice, source, search="nbest", hypotheses=5)
+    listed = rescore_lattice(lattice, source, search="nbest", nbest=5)
     for path in all_paths(listed):
         assert listed.costs["new"][path].sum() == pytest.approx(source.total(listed, path))
 
@@ -94,11 +120,9 @@ def test_a_beam_keeps_some_paths_at_their_exact_costs(seed, order, beam, reverse
 @given(seeds, orders)
 def test_local_search_never_beats_dp_and_reaches_it_with_all_detours(seed, order):
     lattice, source = random_lattice(seed), lm_source(random_lm(seed, order), name="new")
-    options = {"weights": {"new": 3}, "hypotheses": 10**4}
+    options = {"weights": {"new": 3}, "nbest": 10**4}
     optimum = least(rescore_lattice(lattice, source, **options))
-    start = least(
-        rescore_lattice(lattice, source, weights={"new": 3}, search="nbest", hypotheses=1)
-    )
+    start = least(rescore_lattice(lattice, source, weights={"new": 3}, search="nbest", nbest=1))
     found = {
         moves: least(rescore_lattice(lattice, source, search="local", moves=moves, **options))
         for moves in ("three", "six", "all")
@@ -192,7 +216,7 @@ def test_by_default_sentence_sources_come_after_dp_and_get_one_batch():
 
     lattice = lattice_of([(0, 1, word) for word in "abc"], acoustic=[0, 0.1, 0.2])
     lm = train_lm(["c", "c", "c", "b", "b", "a"], smoothing="witten-bell")
-    assert rescore_lattice(lattice, Batched(), lm_source(lm), hypotheses=2).best().text == "b"
+    assert rescore_lattice(lattice, Batched(), lm_source(lm), nbest=2).best().text == "b"
     assert batches == [[("u", "c"), ("u", "b")]]
 
 
@@ -209,7 +233,7 @@ def test_by_default_sentence_sources_come_after_dp_and_get_one_batch():
         ([len], {"search": "astar"}, "choose from"),
         ([len], {"moves": 6}, "choose from"),
         ([len], {"beam": math.nan}, "beam"),
-        ([len], {"hypotheses": 0}, "hypotheses"),
+        ([len], {"nbest": 0}, "hypotheses"),
     ],
 )
 def test_bad_sources_and_options_are_refused(sources, options, message):

@@ -174,3 +174,17 @@ def test_a_detour_that_is_left_with_no_time_does_not_draw_the_best_path_away(see
     source = RandomSpans(np.random.default_rng(seed), 8, 4)
     dp, nbest = (rescore_lattice(lattice, source, search=s).best().cost for s in ("dp", "nbest"))
     assert dp == pytest.approx(nbest, abs=1e-3)
+
+
+@pytest.mark.parametrize("search", ["dp", "nbest"])
+def test_senseless_times_give_a_result_or_an_input_error(search):
+    outcomes = set()
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        lattice = replace(random_lattice(rng), seconds=rng.uniform(-0.05, 0.2, 5))
+        try:
+            rescored = rescore_lattice(lattice, RandomSpans(rng, 3 * STEP, 1), search=search)
+            outcomes.add(math.isfinite(rescored.best().cost))
+        except InputError as error:
+            outcomes.add(error.cause)
+    assert outcomes == {True, 'no path of the lattice "x" has times that fit its phones'}

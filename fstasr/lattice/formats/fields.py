@@ -1,20 +1,19 @@
-"""What the text formats share: numbers, faulty lines, and our note of what they cannot say."""
+"""What the text formats share: numbers, and our note of what they cannot say."""
 
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple, Self, TypeVar, get_args
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, Self, get_args
 
 import numpy as np
 
-from fstasr.errors import InputError, quote, raise_all
+from fstasr.errors import InputError, quote
 from fstasr.lattice.formats.draft import Segments
 from fstasr.lattice.lattice import Lattice
 from fstasr.lattice.results import Outcome
-from fstasr.types import Floats, StrPath
+from fstasr.types import Floats
 
-_LARGEST = 1e100  # so that no product or sum of a file's numbers overflows
-_Line = TypeVar("_Line")
+_LARGEST = 1e40  # above float32's, and so small that a product of two can still be saved
 
 
 class Note(NamedTuple):
@@ -37,19 +36,6 @@ class Note(NamedTuple):
         except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
             pass
         raise InputError("fstasr's note is damaged", "remove this line")
-
-
-def each_line(
-    lines: Iterable[tuple[int, _Line]], take: Callable[[_Line], object], path: StrPath
-) -> None:
-    """Give every line to `take`, and then raise all that it objected to."""
-    problems = []
-    for line_number, line in lines:
-        try:
-            take(line)
-        except InputError as error:
-            problems.append(InputError(error.cause, error.remedy, path=path, line=line_number))
-    raise_all(problems)
 
 
 def index(text: str) -> int:

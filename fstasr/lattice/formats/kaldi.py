@@ -15,7 +15,7 @@ from fstasr.lattice.formats.draft import END, START, Arc, Draft, is_filler
 from fstasr.lattice.formats.fields import digits, index, number
 from fstasr.lattice.lattice import ACOUSTIC, LM, Lattice
 from fstasr.lattice.results import Failure
-from fstasr.textfile import numbered_lines
+from fstasr.textfile import numbered_lines, parse_lines
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
@@ -90,7 +90,7 @@ def _draft(
                 raise InputError(f"{len(parts)} fields", remedy)
         frames.append(count)
 
-    fields.each_line(lines, take, path)
+    parse_lines(lines, take, path)
     words = {arc.word for arc in arcs if arc.target != END}
     numbered = table is None and bool(words) and all(map(str.isdecimal, words))
     spelled = {word: "" if numbered and word == "0" else unescape(word) for word in words}

@@ -7,8 +7,10 @@ from fstasr.fst.arrays import ArrayFst, make_arcs
 from fstasr.fst.transducer import Transducer
 from fstasr.lattice.formats.draft import END, START, Arc, Draft, is_filler
 from fstasr.lattice.lattice import Lattice
+from fstasr.types import Ints
 
 TOTAL = "total"
+_LARGEST_COST = float(np.finfo(np.float32).max)
 
 
 def from_transducer(transducer: Transducer, id: str) -> Lattice:
@@ -21,11 +23,17 @@ def from_transducer(transducer: Transducer, id: str) -> Lattice:
     return Draft(id=id, arcs=arcs).finished()
 
 
+def acceptor(lattice: Lattice, labels: Ints) -> Transducer:
+    """With these labels on the arcs, at their weighted costs."""
+    final_costs = np.append(np.full(len(lattice.seconds) - 1, np.inf), 0)
+    costs = lattice.arc_costs().clip(-_LARGEST_COST, _LARGEST_COST)
+    arcs = make_arcs(labels, labels, costs, lattice.targets)
+    fst = ArrayFst.build(0, lattice.sources, arcs, final_costs)
+    return Transducer(fst, lattice.words, lattice.words)
+
+
 def to_bytes(lattice: Lattice) -> bytes:
     """An acceptor with symbol tables. A filler that would be read as a word becomes epsilon."""
     kept = np.array([word not in lattice.fillers or is_filler(word) for word in lattice.words])
-    labels = lattice.labels * kept[lattice.labels]
-    final_costs = np.append(np.full(len(lattice.seconds) - 1, np.inf), 0)
-    arcs = make_arcs(labels, labels, lattice.arc_costs(), lattice.targets)
-    fst = ArrayFst.build(0, lattice.sources, arcs, final_costs)
-    return binary.with_tables(Transducer(fst, lattice.words, lattice.words)).write_to_string()
+    transducer = acceptor(lattice, lattice.labels * kept[lattice.labels])
+    return binary.with_tables(transducer).write_to_string()

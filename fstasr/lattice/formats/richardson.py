@@ -11,7 +11,7 @@ from fstasr.lattice.formats import fields
 from fstasr.lattice.formats.draft import END, START, Arc, Draft, Segments, summed
 from fstasr.lattice.formats.fields import Note, digits, index, number
 from fstasr.lattice.lattice import ACOUSTIC, FILLERS, LM, WORDS, Lattice
-from fstasr.textfile import numbered_lines
+from fstasr.textfile import numbered_lines, parse_lines
 from fstasr.types import StrPath
 
 _NOTE = "FSTASR_NOTE"
@@ -72,7 +72,7 @@ def _header(lines: _Lines, path: StrPath) -> dict[str, str]:
         elif label in dict(_SCORES.values()).values():
             fields.log_base(value)
 
-    fields.each_line(lines, take, path)
+    parse_lines(lines, take, path)
     columns = f"{header.get('NODE_SPEC')} {header.get('ARC_SPEC')}".split()
     needed = [*_REQUIRED, *(base for column, (_, base) in _SCORES.items() if column in columns)]
     if missing := [label for label in needed if label not in header]:
@@ -81,12 +81,12 @@ def _header(lines: _Lines, path: StrPath) -> dict[str, str]:
 
 
 def _rows(lines: _Lines, header: Mapping[str, str], spec: str, path: StrPath) -> list[_Row]:
-    columns, rows = header[spec].split(), []
+    columns = header[spec].split()
     keys = ["INDEX"] if spec == "NODE_SPEC" else ["S_NODE", "T_NODE"]
     if missing := [key for key in keys if key not in columns]:
         raise InputError(f"{spec} lacks {quote_some(missing)}", "name every column")
 
-    def take(line: str) -> None:
+    def parse(line: str) -> _Row:
         if len(cells := line.split()) != len(columns):
             cause = f"{len(cells)} columns, but {spec} has {len(columns)}"
             raise InputError(cause, f"write: {' '.join(columns)}")
@@ -98,10 +98,9 @@ def _rows(lines: _Lines, header: Mapping[str, str], spec: str, path: StrPath) ->
         }
         word = "" if row.get("WORD", "#") == "#" else unescape(row["WORD"])
         nodes, time = [index(row[key]) for key in keys], number(row.get("TIME", "0"))
-        rows.append(_Row(nodes, time, word, costs, _phone_starts(row.get("SEG", ":"))))
+        return _Row(nodes, time, word, costs, _phone_starts(row.get("SEG", ":")))
 
-    fields.each_line(lines, take, path)
-    return rows
+    return [row for _, row in parse_lines(lines, parse, path)]
 
 
 def _phone_starts(text: str) -> Segments:

@@ -7,9 +7,11 @@ import numpy as np
 from fstasr.container import Contents, Format
 from fstasr.lattice.lattice import Lattice, Phones
 from fstasr.lattice.results import Outcome
+from fstasr.textfile import check_characters
 from fstasr.types import Ints, StrPath
 
 FORMAT = Format("lattice", 1, "decode the utterance again")
+_LARGEST = 1e100  # so that no weighted sum overflows
 
 
 def write(lattice: Lattice, path: StrPath) -> None:
@@ -41,9 +43,14 @@ def write(lattice: Lattice, path: StrPath) -> None:
 def read(path: StrPath) -> Lattice:
     with FORMAT.open(path) as contents:
         lattice = _unpacked(contents)
-        _check_graph(lattice)
-        _check_values(lattice)
+        check(lattice)
     return lattice
+
+
+def check(lattice: Lattice) -> None:
+    """Raise `ValueError` if the lattice breaks a rule of its class."""
+    _check_graph(lattice)
+    _check_values(lattice)
 
 
 def _unpacked(contents: Contents) -> Lattice:
@@ -96,13 +103,12 @@ def _check_values(lattice: Lattice) -> None:
         _require(fits and offsets[-1] == len(ids) == len(end_seconds), "its phones do not add up")
         _require(_within(ids, len(names)), "a phone has no name")
         numbers.append(end_seconds)
-    _require(all(np.isfinite(array).all() for array in numbers), "a number is not finite")
+    _require(all((abs(array) < _LARGEST).all() for array in numbers), "a number is NaN or huge")
 
 
 def _texts(value: Any) -> tuple[str, ...]:
-    _require(
-        isinstance(value, list) and all(isinstance(v, str) for v in value), "a name is no text"
-    )
+    _require(type(value) is list and all(type(v) is str for v in value), "a name is no text")
+    check_characters(value)
     return tuple(value)
 
 

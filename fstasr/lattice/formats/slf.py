@@ -11,7 +11,7 @@ from fstasr.lattice.formats import fields, sphinx
 from fstasr.lattice.formats.draft import END, START, Arc, Draft, Segments, end_to_end, summed
 from fstasr.lattice.formats.fields import Note, digits, index, number
 from fstasr.lattice.lattice import ACOUSTIC, FILLERS, LM, PRONUNCIATION, WORDS, Lattice
-from fstasr.textfile import clean, numbered_lines
+from fstasr.textfile import clean, numbered_lines, parse_lines
 from fstasr.types import StrPath
 
 _NOTE = "# fstasr: "
@@ -56,7 +56,7 @@ def matches(text: str) -> bool:
 
 def parse(text: str, path: StrPath, id: str) -> Lattice:
     reader = _Reader()
-    fields.each_line(numbered_lines(text), reader.take, path)
+    parse_lines(numbered_lines(text), reader.take, path)
     return reader.draft(id).finished()
 
 
@@ -101,9 +101,8 @@ class _Reader:
                 name, scale = _SCORES.get(field) or (self._extra_name(field), f"{field}scale")
                 costs[name] = fields.cost_of(value, base)
                 # n= usually repeats l= without its scale.
-                self.weights[name] = self.header.get(
-                    scale, float(field != "n" or "l" not in values)
-                )
+                default = 0.0 if field == "n" and "l" in values else 1.0
+                self.weights[name] = self.header.get(scale, default)
         word = values.get("W")
         if word and not self.is_sphinx:  # which quotes nothing, and has words like 'n'
             word = "" if word == "!NULL" else _unquoted(word)
@@ -162,9 +161,8 @@ class _Reader:
         """A node's word ends at the node, so it belongs to the links that lead there."""
         node = self.nodes.get(target, _NOTHING)
         phones = end_to_end(self.seconds.get(source, 0.0), link.durations or node.durations)
-        return Arc(
-            source, target, link.word or node.word or "", summed(link.costs, node.costs), phones
-        )
+        word = link.word or node.word or ""
+        return Arc(source, target, word, summed(link.costs, node.costs), phones)
 
 
 def _values(line: str) -> dict[str, str]:

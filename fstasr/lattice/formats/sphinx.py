@@ -16,7 +16,7 @@ from fstasr.lattice.formats import fields
 from fstasr.lattice.formats.draft import END, START, Arc, Draft
 from fstasr.lattice.formats.fields import index
 from fstasr.lattice.lattice import ACOUSTIC, LM, WORDS, Lattice
-from fstasr.textfile import numbered_lines
+from fstasr.textfile import numbered_lines, parse_lines
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
@@ -63,7 +63,7 @@ def parse(text: str, path: StrPath, id: str) -> Lattice:
                 remedy = "write ID WORD START FIRST-END LAST-END, or FROM TO SCORE"
                 raise InputError("this is neither a node nor an edge", remedy)
 
-    fields.each_line(numbered_lines(text), take, path)
+    parse_lines(numbered_lines(text), take, path)
     if section != "End":
         raise InputError('the last line is not "End"', "check that the file is whole")
     return draft(id, words, seconds, links, outer["Initial"], outer["Final"], []).finished()
