@@ -54,12 +54,12 @@ class Hybrid:
 
     def fault(self) -> str | None:
         count, states = len(self.phones), self.states
+        if states is not None and states.phones != self.phones:
+            return "its states are of other phones"
         columns, length = (count, 1) if states is None else (len(states.owners), STATES)
-        is_sound = (
-            (self.log_priors.shape, self.stays.shape) == ((columns,), (count, length))
-            and ((self.stays > 0) & (self.stays < 1)).all()
-            and (states is None or states.phones == self.phones)
-        )
+        is_sound = (self.log_priors.shape, self.stays.shape) == ((columns,), (count, length)) and (
+            (self.stays > 0) & (self.stays < 1)
+        ).all()
         fault = self.net.fault(self.front_end.dims, columns) or self.durations.fault(count)
         return fault or (None if is_sound else "its states do not fit its phones")
 

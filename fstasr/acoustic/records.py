@@ -13,6 +13,8 @@ import numpy as np
 from fstasr.container import Contents
 from fstasr.types import Floats, Ints
 
+MAX_MAGNITUDE = 1e30
+
 
 def flattened(value: Any, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
     """The metadata and the arrays of a dataclass or named tuple."""
@@ -34,12 +36,9 @@ def flattened(value: Any, name: str) -> tuple[dict[str, Any], dict[str, Any]]:
 
 def restored(hint: Any, name: str, contents: Contents) -> Any:
     """The value of a type. Its arrays are finite, but their shapes are unchecked."""
-    kinds = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+    kinds = _kinds_in(hint)
     if name not in contents.metadata and (Floats in kinds or Ints in kinds):
-        array = contents.array(name, "<f4" if Floats in kinds else "<i8", ndim=None)
-        if not np.isfinite(array).all():
-            raise ValueError(f"its {name} are not all numbers")
-        return array
+        return numbers(contents, name) if Floats in kinds else contents.array(name, "<i8", None)
     value = contents.metadata[name]
     for kind in kinds:
         if (names := _fields_of(kind)) and value == kind.__name__:
@@ -47,9 +46,29 @@ def restored(hint: Any, name: str, contents: Contents) -> Any:
             return kind(**{n: restored(hints[n], f"{name}.{n}", contents) for n in names})
         if get_origin(kind) is tuple and _fields_of(each := get_args(kind)[0]):
             return tuple(restored(each, f"{name}.{n}", contents) for n in range(int(value)))
-        if _is_a(kind, value):
-            return tuple(value) if isinstance(value, list) else value
-    raise ValueError(f"its {name} is of the wrong type")
+    return typed(hint, name, value)
+
+
+def typed(hint: Any, name: str, value: Any) -> Any:
+    """A plain value from JSON, once it is known to be of a type. Lists become tuples."""
+    if not any(_is_a(kind, value) for kind in _kinds_in(hint)):
+        raise ValueError(f"its {name} is of the wrong type")
+    return _frozen(value)
+
+
+def numbers(contents: Contents, name: str, ndim: int | None = None) -> Floats:
+    array = contents.array(name, "<f4", ndim)
+    if not -MAX_MAGNITUDE < array.min(initial=0) <= array.max(initial=0) < MAX_MAGNITUDE:
+        raise ValueError(f"its {name} are not all numbers of a likely size")
+    return array
+
+
+def _kinds_in(hint: Any) -> tuple[Any, ...]:
+    return get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
+
+
+def _frozen(value: Any) -> Any:
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value
 
 
 def _is_a(kind: Any, value: Any) -> bool:
@@ -57,7 +76,9 @@ def _is_a(kind: Any, value: Any) -> bool:
         return isinstance(value, list) and all(_is_a(get_args(kind)[0], each) for each in value)
     if get_origin(kind) is Literal:
         return value in get_args(kind)
-    return (type(value) is kind or (kind is float and type(value) is int)) and value == value
+    if kind is float and type(value) in (int, float):
+        return bool(abs(value) < MAX_MAGNITUDE or value == np.inf)
+    return type(value) is kind
 
 
 def _fields_of(kind: Any) -> list[str]:

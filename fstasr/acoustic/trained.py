@@ -1,22 +1,25 @@
 """The parameters of a model that fstasr trained or adapted, and their file."""
 
 import hashlib
-from collections.abc import Mapping
+import math
+import os
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 
 from fstasr.acoustic.hybrid import Hybrid
-from fstasr.acoustic.records import flattened, restored
+from fstasr.acoustic.records import flattened, numbers, restored, typed
 from fstasr.acoustic.segmental.scorer import SegmentScorer
+from fstasr.acoustic.segmental.units import MAX_PHONES
 from fstasr.audio.cepstra import MelCepstra
 from fstasr.audio.features import REACH, FrontEnd
 from fstasr.container import Contents, Format
 from fstasr.errors import InputError
 from fstasr.estimation.gaussians import Gaussians
 from fstasr.graph.acoustics import check_search_defaults
-from fstasr.graph.context_maps import ContextMap, parse_lines
+from fstasr.graph.context_maps import ContextMap, parse_lines, word_phones_in
 from fstasr.graph.contexts import MAX_CONTEXTS, STATES, Contexts
 from fstasr.types import Floats, StrPath
 
@@ -116,8 +119,11 @@ def read_model(path: StrPath) -> HmmSystem | Adaptation | Learned:
     with FORMAT.open(path) as contents:
         metadata = contents.metadata
         if metadata["kind"] == "adaptation":
-            transform = _finite(contents, "transform", 2)
-            return Adaptation(str(metadata["base"]), str(metadata["digest"]), transform)
+            transform = numbers(contents, "transform", 2)
+            base, digest = (typed(str, name, metadata[name]) for name in ("base", "digest"))
+            if b"\0" in os.fsencode(base):
+                raise ValueError("its base is not a path")
+            return Adaptation(base, digest, transform)
         if metadata["kind"] not in ("hmm", "learned"):
             raise ValueError("its kind is unknown")
         check_search_defaults(dict(metadata["settings"]).get("search", {}))
@@ -128,19 +134,31 @@ def read_model(path: StrPath) -> HmmSystem | Adaptation | Learned:
 
 
 def _system(contents: Contents) -> HmmSystem:
-    metadata, cepstra = contents.metadata, MelCepstra(**contents.metadata["cepstra"])
-    contexts = Contexts(tuple(metadata["phones"]), tuple(map(tuple, metadata["word_phones"])))
-    if not 0 < np.prod(contexts.shape) <= MAX_CONTEXTS:
-        raise ValueError("it has too many phones, or none")
-    context_map = ContextMap(contexts, parse_lines(metadata["context_map"], contexts.phones))
-    taps, stays = _finite(contents, "taps", 3), _finite(contents, "stays", 2)
+    metadata, hints = contents.metadata, get_type_hints(MelCepstra)
+    given = dict(metadata["cepstra"])
+    cepstra = MelCepstra(**{name: typed(hints[name], name, given[name]) for name in given})
+    phones, groups, speakers = (
+        typed(tuple[str, ...], name, metadata[name]) for name in ("phones", "groups", "speakers")
+    )
+    word_phones = typed(tuple[tuple[str, ...], ...], "word phones", metadata["word_phones"])
+    _check_phones(phones)
+    contexts = Contexts(phones, word_phones)
+    _check_size(contexts)
+    lines = parse_lines(typed(str, "context map", metadata["context_map"]), phones)
+    if not set(word_phones_in(lines)) <= set(word_phones):
+        raise ValueError("its context map has a word that it does not list")
+    context_map = ContextMap(contexts, lines)
+    taps, stays = numbers(contents, "taps", 3), numbers(contents, "stays", 2)
+    transforms = numbers(contents, "transforms", 3)
+    if transforms.shape[1:] != (taps.shape[2] + 1, taps.shape[2]):
+        raise ValueError("its speakers' transforms do not fit its features")
     if taps.shape[:2] != (2 * REACH + 1, cepstra.num_cepstra):
         raise ValueError("its features do not fit its cepstra")
     if stays.shape != (len(contexts.phones), STATES) or not ((stays > 0) & (stays < 1)).all():
         raise ValueError("its transitions do not fit its phones")
 
     sets = []
-    for index in range(1 + bool(metadata["is_normalised"]) + len(metadata["groups"])):
+    for index in range(1 + bool(metadata["is_normalised"]) + len(groups)):
         arrays = {name: contents.array(f"{index}.{name}", *kind) for name, kind in _DTYPES.items()}
         sets.append(gaussians := Gaussians(**arrays))
         shape = gaussians.means.shape[1], len(gaussians.codebooks)
@@ -148,16 +166,15 @@ def _system(contents: Contents) -> HmmSystem:
             raise ValueError(fault)
         if shape != (taps.shape[2], len(context_map.monophone_of)):
             raise ValueError("its Gaussians do not fit its features and its context map")
+    subtract_mean = bool(metadata["subtract_mean"])
     return HmmSystem(
-        front_end=FrontEnd(
-            cepstra=cepstra, taps=taps, subtract_mean=bool(metadata["subtract_mean"])
-        ),
+        front_end=FrontEnd(cepstra=cepstra, taps=taps, subtract_mean=subtract_mean),
         context_map=context_map,
         stays=stays,
         gaussians=sets.pop(0),
         normalised=sets.pop(0) if metadata["is_normalised"] else None,
-        groups=dict(zip(metadata["groups"], sets, strict=True)),
-        transforms=dict(zip(metadata["speakers"], _finite(contents, "transforms", 3), strict=True)),
+        groups=dict(zip(groups, sets, strict=True)),
+        transforms=dict(zip(speakers, transforms, strict=True)),
         settings=dict(metadata["settings"]),
     )
 
@@ -167,15 +184,26 @@ def _learned(contents: Contents) -> Learned:
     from fstasr.acoustic.segmental.posterior import PosteriorSegments
     from fstasr.acoustic.segmental.ssm import StochasticSegments
 
-    scorer = restored(
-        GaussianSegments | StochasticSegments | PosteriorSegments | Hybrid, "model", contents
-    )
-    fault = scorer.front_end.fault() or scorer.fault()
-    if not fault and isinstance(scorer, SegmentScorer):
-        fault = scorer.segmenter.fault(scorer.front_end.dims)
-    if fault:
+    kinds = GaussianSegments | StochasticSegments | PosteriorSegments | Hybrid
+    scorer = restored(kinds, "model", contents)
+    _check_phones(scorer.phones)
+    if isinstance(scorer, StochasticSegments | Hybrid):
+        _check_size(Contexts(scorer.phones))
+    if fault := scorer.front_end.fault() or scorer.fault():
         raise ValueError(fault)
     return Learned(scorer, dict(contents.metadata["settings"]))
+
+
+def _check_phones(phones: Sequence[str]) -> None:
+    if not 2 <= len(set(phones)) == len(phones) <= MAX_PHONES:
+        raise ValueError("it has too many phones, too few, or one twice")
+    if any(phone.split() != [phone] for phone in phones):
+        raise ValueError("a phone has no name, or a space in it")
+
+
+def _check_size(contexts: Contexts) -> None:
+    if math.prod(contexts.shape) > MAX_CONTEXTS:
+        raise ValueError("it has too many contexts")
 
 
 def _digest(metadata: Mapping[str, Any], arrays: Mapping[str, Any]) -> str:
@@ -183,9 +211,3 @@ def _digest(metadata: Mapping[str, Any], arrays: Mapping[str, Any]) -> str:
     for array in arrays.values():
         digest.update(np.ascontiguousarray(array).reshape(-1).data)
     return digest.hexdigest()
-
-
-def _finite(contents: Contents, name: str, ndim: int) -> Floats:
-    if not np.isfinite(array := contents.array(name, "<f4", ndim)).all():
-        raise ValueError(f"its {name} are not all numbers")
-    return array

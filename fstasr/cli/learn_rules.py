@@ -10,7 +10,7 @@ from fstasr.cli.speech import Speech, exit_status
 from fstasr.errors import InputError
 from fstasr.output import check_writable
 from fstasr.pronunciation.phone_trees import MIN_PROBABILITY
-from fstasr.pronunciation.rule_probabilities import ALIGNMENTS, learn_rule_probabilities
+from fstasr.pronunciation.rule_probabilities import ROUNDS, learn_rule_probabilities
 from fstasr.pronunciation.rule_proposals import MAX_RULES, MIN_COUNT, check_limits, propose_rules
 
 
@@ -20,7 +20,7 @@ def rules(
     *,
     output: Annotated[Path, Parameter(alias="-o")],
     rules: str | None = None,
-    alignments: int = ALIGNMENTS,
+    rounds: int = ROUNDS,
     max_rules: int = MAX_RULES,
     min_count: int = MIN_COUNT,
     min_probability: float = MIN_PROBABILITY,
@@ -32,21 +32,19 @@ def rules(
         source: A manifest with transcripts, or the phones that `learn phones` saved.
         output: The rule file to write.
         rules: The rule file to copy with new probabilities, or the name of one that ships.
-        alignments: With --rules, how many times to align a manifest and count.
+        rounds: With --rules, how many times to align a manifest and count.
         max_rules: Propose at most so many rules.
         min_count: Propose only rules that are used so often.
         min_probability: Propose only rules that are so likely at their sites.
     """
     check_writable(output)
     if rules is None:
-        if alignments != ALIGNMENTS:
-            raise InputError("--alignments is for given rules", "leave it out, or add --rules")
+        if rounds != ROUNDS:
+            raise InputError("--rounds is for given rules", "leave it out, or add --rules")
         check_limits(max_rules, min_count, min_probability)  # before minutes of recognition
+        corpus = speech.corpus(source)
         learned = propose_rules(
-            speech.corpus(source),
-            max_rules=max_rules,
-            min_count=min_count,
-            min_probability=min_probability,
+            corpus, max_rules=max_rules, min_count=min_count, min_probability=min_probability
         )
     else:
         options = asdict(speech)
@@ -54,9 +52,7 @@ def rules(
         if given != (MAX_RULES, MIN_COUNT, MIN_PROBABILITY, Speech.passes):
             cause = "--max-rules, --min-count, --min-probability and --passes are for proposing"
             raise InputError(cause, "leave them out, or --rules")
-        learned = learn_rule_probabilities(
-            source, rules, alignments=alignments, progress=True, **options
-        )
+        learned = learn_rule_probabilities(source, rules, rounds=rounds, progress=True, **options)
     learned.save(output)
     print(learned)
     return exit_status(learned.failures)

@@ -1,8 +1,8 @@
 """The commands that train, adapt and describe acoustic models."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import numpy as np
 from cyclopts import App, Group, Parameter
@@ -14,13 +14,11 @@ from fstasr.acoustic.trained import HmmSystem, read_model
 from fstasr.builtin import EN_US
 from fstasr.cli.combining import Combining
 from fstasr.cli.sources import Guessing
+from fstasr.cli.speech import Aligning, Labelling, exit_status
 from fstasr.errors import InputError, printable
 from fstasr.output import check_writable
 from fstasr.textfile import is_file
 from fstasr.training.options import TrainOptions
-
-if TYPE_CHECKING:
-    from fstasr.training.labels import LabelledSpeech
 
 app = App(name="model", help="Describe acoustic models.")
 _OPTIONS = Parameter(
@@ -30,7 +28,7 @@ _OPTIONS = Parameter(
     negative_iterable=(),
     negative_none=(),
 )
-_DEFAULTS = TrainOptions()
+_DEFAULTS, _ALIGNING, _LABELLING = TrainOptions(), Aligning(), Labelling()
 
 
 def train(
@@ -38,47 +36,30 @@ def train(
     /,
     *,
     output: Annotated[Path, Parameter(alias="-o")],
-    lexicon: str = EN_US,
-    rules: tuple[str, ...] = (),
     aligner: str | None = None,
     groups: Path | None = None,
+    resume: bool = False,
+    aligning: Aligning = _ALIGNING,
     guessing: Guessing = Guessing(),
     options: Annotated[TrainOptions, _OPTIONS] = _DEFAULTS,
-    jobs: Annotated[int, Parameter(alias="-j")] = 1,
-    scheduler: str | None = None,
-    resume: bool = False,
 ) -> int:
     """Train an acoustic model, which other commands take as --model.
 
     Args:
         manifest: Recordings with their transcripts, and if possible their speakers.
         output: The model file to write.
-        lexicon: A pronouncing dictionary. It decides the model's phones.
-        rules: A phonological rule file. Given more than once, the files apply in order.
         aligner: For any kind but hmm, the model that finds the times of phones, such as en-us. By
             default a quick HMM system is trained first.
         groups: For hmm, lines of SPEAKER GROUP, to train Gaussians for each group too.
-        jobs: How many threads to work on. Only the last bits of a net depend on it.
-        scheduler: The address of a Dask scheduler, to work on its workers.
         resume: For hmm, go on from the last stage that a stopped run with the same -o finished.
     """
     from fstasr.training.recipe import train_model
 
+    more = asdict(aligning) | asdict(guessing) | asdict(options)
     trained = train_model(
-        manifest,
-        output,
-        lexicon=lexicon,
-        rules=rules,
-        aligner=aligner,
-        groups=groups,
-        resume=resume,
-        jobs=jobs,
-        scheduler=scheduler,
-        progress=True,
-        **asdict(guessing),
-        **asdict(options),
+        manifest, output, aligner=aligner, groups=groups, resume=resume, progress=True, **more
     )
-    return 1 if trained.failures else 0
+    return exit_status(trained.failures)
 
 
 def adapt(
@@ -87,10 +68,7 @@ def adapt(
     *,
     output: Annotated[Path, Parameter(alias="-o")],
     model: str = EN_US,
-    lexicon: str = EN_US,
-    rules: tuple[str, ...] = (),
-    jobs: Annotated[int, Parameter(alias="-j")] = 1,
-    scheduler: str | None = None,
+    aligning: Aligning = _ALIGNING,
 ) -> int:
     """Adapt an acoustic model to one speaker or channel.
 
@@ -98,24 +76,11 @@ def adapt(
         manifest: Recordings with their transcripts. Half a minute of speech helps.
         output: The model file to write. It holds a transform, and refers to the other model.
         model: The model to adapt.
-        lexicon: A pronouncing dictionary.
-        rules: A phonological rule file. Given more than once, the files apply in order.
-        jobs: How many utterances to work on at once.
-        scheduler: The address of a Dask scheduler, to work on its workers.
     """
     from fstasr.recognition.adaptation import adapt_model
 
-    _, failures = adapt_model(
-        manifest,
-        output,
-        model=model,
-        lexicon=lexicon,
-        rules=rules,
-        jobs=jobs,
-        scheduler=scheduler,
-        progress=True,
-    )
-    return 1 if failures else 0
+    _, failures = adapt_model(manifest, output, model=model, progress=True, **asdict(aligning))
+    return exit_status(failures)
 
 
 @app.command
@@ -152,27 +117,6 @@ def info(model: str, /) -> None:
             print(f"{name:<13}{printable(str(value))}")
 
 
-@Parameter(name="*", group=Group("Labelling options", sort_key=1))
-@dataclass(frozen=True, kw_only=True)
-class Labelling(Guessing):
-    aligner: str = EN_US
-    """The model that finds the times of phones."""
-    lexicon: str = EN_US
-    """A pronouncing dictionary."""
-    rules: tuple[str, ...] = ()
-    """A phonological rule file. Given more than once, the files apply in order."""
-    jobs: Annotated[int, Parameter(alias="-j")] = 1
-    """How many utterances to align at once."""
-
-    def speech(self, manifest: Path) -> "LabelledSpeech":
-        from fstasr.training.recipe import label_speech
-
-        return label_speech(manifest, progress=True, **asdict(self))
-
-
-_LABELLING = Labelling()
-
-
 @app.command
 def evaluate(
     model: Path,
@@ -195,7 +139,7 @@ def evaluate(
     for name, value in asdict(evaluator.report(speech)).items():
         if value is not None:
             print(f"{name.replace('_', ' '):<22}{value:{',' if isinstance(value, int) else '.4g'}}")
-    return 1 if speech.failures else 0
+    return exit_status(speech.failures)
 
 
 @app.command
@@ -217,7 +161,7 @@ def phones(
     check_writable(output)
     speech = labelling.speech(manifest)
     speech.save_phone_table(output, frame_seconds=frame_seconds)
-    return 1 if speech.failures else 0
+    return exit_status(speech.failures)
 
 
 @app.command(name="map")

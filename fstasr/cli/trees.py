@@ -8,25 +8,25 @@ from cyclopts import App, Parameter
 from fstasr.estimation.forest import load_trees
 from fstasr.pronunciation.tree_display import MAX_LEAVES, show_trees, summary
 
-app = App(
-    name="trees",
-    help="Show decision trees.\n\n"
-    "NAMES are phones, syllables, words or letters. With none, all the file's trees are shown.",
-)
+app = App(name="trees", help="Print and draw decision trees.")
 
+File: TypeAlias = Annotated[Path, Parameter(help="Trees from `learn trees` or `learn g2p`.")]
+Name: TypeAlias = Annotated[
+    str, Parameter(help="Phones, syllables, words or letters. By default all.")
+]
 MaxLeaves: TypeAlias = Annotated[int, Parameter(help="Cut each tree to so many leaves.")]
 MaxDepth: TypeAlias = Annotated[int | None, Parameter(help="Cut it after so many questions.")]
 
 
 @app.command
-def info(file: Path, /, *names: str) -> None:
+def info(file: File, /, *names: Name) -> None:
     """Print the size of each tree, and what the trees ask about."""
     print(*summary(load_trees(file), *names), sep="\n")
 
 
 @app.command(name="print")
 def print_(
-    file: Path, /, *names: str, max_leaves: MaxLeaves = MAX_LEAVES, max_depth: MaxDepth = None
+    file: File, /, *names: Name, max_leaves: MaxLeaves = MAX_LEAVES, max_depth: MaxDepth = None
 ) -> None:
     """Print the questions, and the likeliest outcomes at each leaf."""
     print(show_trees(file, *names, max_leaves=max_leaves, max_depth=max_depth))
@@ -34,9 +34,9 @@ def print_(
 
 @app.command
 def draw(
-    file: Path,
+    file: File,
     /,
-    *names: str,
+    *names: Name,
     output: Annotated[Path, Parameter(alias="-o")],
     max_leaves: MaxLeaves = MAX_LEAVES,
     max_depth: MaxDepth = None,

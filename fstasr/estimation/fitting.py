@@ -23,14 +23,7 @@ SAMPLE_TOKENS = 200_000
 
 
 def fit_mixtures(
-    features: Floats,
-    rows: Ints,
-    classes: Ints,
-    sizes: Ints,
-    *,
-    seed: int,
-    steps: int = STEPS,
-    over: Map = map,
+    features: Floats, rows: Ints, classes: Ints, sizes: Ints, *, seed: int, over: Map = map
 ) -> Gaussians:
     """A mixture of `sizes[c]` Gaussians for each class c. A row may be a token of several classes.
 
@@ -43,8 +36,8 @@ def fit_mixtures(
     gaussians = Gaussians.single(moments, np.arange(len(sizes)), floor)
     order = np.argsort(classes, kind="stable")  # which keeps each mixture in the cache
     parts = np.split(order, range(CHUNK_TOKENS, len(order), CHUNK_TOKENS))
-    random, counts, growing = np.random.default_rng(seed), moments[:, :1], max(1, steps // 2)
-    for step in range(steps if sizes.max() > 1 else 0):
+    random, counts, growing = np.random.default_rng(seed), moments[:, :1], STEPS // 2
+    for step in range(STEPS if sizes.max() > 1 else 0):
         if step < growing:
             due = np.ceil(sizes ** ((step + 1) / growing) - 1e-9).astype(np.int64)
             gaussians = gaussians.split(due, counts, random)
@@ -71,10 +64,8 @@ def discriminant_axes(features: Floats, classes: Ints, dims: int) -> Floats:
     chosen = _sample(len(features))
     features, classes = features[chosen], np.unique(classes[chosen], return_inverse=True)[1]
     mean, matrix = features.mean(axis=0), lda(features, classes, min(dims, features.shape[1]))
-    rows, sizes = (
-        np.arange(0, len(features), 1 + len(features) // 50_000),
-        np.ones(classes.max() + 1),
-    )
+    rows = np.arange(0, len(features), 1 + len(features) // 50_000)
+    sizes = np.ones(classes.max() + 1)
     for _ in range(2):
         projected = (features - mean) @ matrix.astype(np.float32)
         gaussians = fit_mixtures(projected, np.arange(len(classes)), classes, sizes, seed=0)

@@ -9,13 +9,15 @@ from typing import Any, Literal, TypeAlias, get_args
 import numpy as np
 
 from fstasr.container import Contents, Format
+from fstasr.errors import BudgetError
 from fstasr.estimation.trees import Question, Tree
 from fstasr.types import StrPath
 
 FORMAT = Format("trees", version=1, remedy="make them with fstasr learn")
 Unit: TypeAlias = Literal["phone", "syllable", "word", "letter"]
-MAX_CELLS = 1 << 28
-"""Of nodes times outcomes, in one tree."""
+MAX_CELLS = 1 << 26
+"""Of nodes times outcomes, over all the trees of a file."""
+_MAX_COUNT = 1e15
 _COUNT = np.dtype([("node", "<u4"), ("outcome", "<u4"), ("count", "<f8")])
 
 
@@ -77,6 +79,9 @@ def load_trees(path: StrPath) -> Trees:
         unit, records = contents.metadata["unit"], contents.metadata["trees"]
         if unit not in get_args(Unit):
             raise ValueError("their unit is unknown")
+        if sum(len(each[0]) * len(each[1]) for each in dict(records).values()) > MAX_CELLS:
+            cause = f"its trees have more than {MAX_CELLS:,} nodes times outcomes"
+            raise BudgetError(cause, "learn them with fewer features or outcomes", path=path)
         trees = {name: _tree(contents, n, *records[name]) for n, name in enumerate(records)}
         return Trees(unit, trees, _settings(**contents.metadata["settings"]))
 
@@ -87,7 +92,7 @@ def as_trees(source: Trees | StrPath) -> Trees:
 
 def _settings(**settings: Any) -> dict[str, Any]:
     phones, least = settings.get("phones", []), settings.get("min_probability", 0)
-    if not (isinstance(phones, list) and all(isinstance(p, str) and p for p in phones)):
+    if not _are_texts(phones) or any(phone.split() != [phone] for phone in phones):
         raise ValueError("their phones are not a list of names")
     if not (isinstance(least, int | float) and 0 <= least <= 1):
         raise ValueError("their min_probability is not from 0 to 1")
@@ -106,16 +111,24 @@ def _tree(contents: Contents, index: int, outcomes: Any, asked: Any, smoothing: 
         and len(yes) % 2 == 1
         and (yes[inner] > inner).all()
     )
-    if not is_tree or len(yes) * len(outcomes) > MAX_CELLS:
+    if not is_tree:
         raise ValueError("its nodes do not form a tree")
+    if not _are_texts(outcomes) or any(each != " ".join(each.split()) for each in outcomes):
+        raise ValueError("an outcome is not phones with spaces between")
     counts = np.zeros((len(yes), len(outcomes)))
     counts[records["node"], records["outcome"]] = records["count"]
-    if not (0 < counts[0].sum() <= counts.sum() < math.inf and counts.min() >= 0):
+    if not (0 <= counts.min() <= counts.max() < _MAX_COUNT and counts[0].any()):
         raise ValueError("a count is not a count")
-    if not 0 <= smoothing < math.inf:
+    if not 0 <= smoothing < _MAX_COUNT:
         raise ValueError("its smoothing is not a count")
-    return Tree(tuple(map(str, outcomes)), questions, yes, counts, float(smoothing))
+    return Tree(tuple(outcomes), questions, yes, counts, float(smoothing))
 
 
 def _question(attribute: Any, values: Any, threshold: Any) -> Question:
-    return Question(str(attribute), frozenset(map(str, values)), float(threshold))
+    if not (isinstance(attribute, str) and _are_texts(values)):
+        raise ValueError("a question is not about texts")
+    return Question(attribute, frozenset(values), float(threshold))
+
+
+def _are_texts(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(each, str) for each in value)

@@ -14,6 +14,8 @@ MIN_WEIGHT_SHARE = 0.01
 """Of an even share."""
 SPLIT_DEVIATIONS = 0.2
 _NEGLIGIBLE = 1e-5
+_MAX_TERM = 1e30
+"""Of a log density, which must fit in a float32."""
 
 
 class Statistics(NamedTuple):
@@ -151,9 +153,8 @@ class Gaussians(NamedTuple):
         weights = np.zeros((len(codebooks), sizes.max()), np.float32)
         for own, share in zip(parts.T, shares.T, strict=True):
             columns, n = np.nonzero(self._present()[own] & (share[:, None] > 0))
-            weights[columns, places[own[columns]] + n] += (
-                share[columns] * self.weights[own[columns], n]
-            )
+            part = own[columns]
+            weights[columns, places[part] + n] += share[columns] * self.weights[part, n]
         chosen = np.argsort(codebooks.repeat(self.sizes), kind="stable")
         return type(self)(self.means[chosen], self.variances[chosen], sizes, weights, codebooks)
 
@@ -162,11 +163,16 @@ class Gaussians(NamedTuple):
         is_sound = (
             [each.ndim for each in self] == [2, 2, 1, 2, 1]
             and self.means.shape == self.variances.shape
-            and self.sizes.min(initial=1) > 0 < self.sizes.sum() == len(self.means)
+            and 0 < len(self.sizes) <= len(self.codebooks)
+            and self.sizes.min() > 0
+            and self.sizes.sum() == len(self.means)
             and self.weights.shape == (len(self.codebooks), self.sizes.max())
             and ((self.codebooks >= 0) & (self.codebooks < len(self.sizes))).all()
-            and all(np.isfinite(each).all() for each in (self.means, self.variances, self.weights))
-            and (self.variances > 0).all()
+            and np.isfinite(self.variances).all()
+            and ((1 + np.square(self.means, dtype=float)) / _MAX_TERM < self.variances).all()
+            and (self.weights >= 0).all()
+            and (self.weights <= 1.01 * self._present()[self.codebooks]).all()
+            and self.weights.any(axis=1).all()
         )
         return None if is_sound else "its Gaussians do not add up"
 

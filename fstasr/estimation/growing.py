@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from fstasr.errors import InputError, quote
 from fstasr.estimation.splits import Samples, best_split
@@ -24,8 +23,6 @@ def grow_tree(
     columns: Columns,
     outcomes: Sequence[str],
     *,
-    weights: ArrayLike | None = None,
-    groups: ArrayLike | None = None,
     min_samples: float = 5,
     folds: int = 10,
     smoothing: float = 4.0,
@@ -39,23 +36,20 @@ def grow_tree(
     Args:
         columns: Of equally good questions, that about the earliest attribute is asked.
         outcomes: One for each sample, and there is at least one.
-        weights: Positive. By default each sample counts once.
-        groups: Samples of one group, such as a speaker, are held out together.
-        min_samples: The least weight on either side of a question.
-        folds: With 0, the tree is not pruned at all. With 1, only on the held-out tenth.
+        min_samples: The fewest on either side of a question.
+        folds: Of cross-validation. With 0, the tree is not pruned at all.
         smoothing: See `Tree`.
         seed: For dividing the samples.
     """
-    data = _Data(columns, outcomes, weights, min_samples, smoothing)
+    data = _Data(columns, outcomes, min_samples, smoothing)
     everything = np.arange(len(outcomes))
     if folds == 0:
         return data.grown(everything)
-    _, group = np.unique(everything if groups is None else np.asarray(groups), return_inverse=True)
-    rank = np.random.default_rng(seed).permutation(group.max() + 1)[group]
-    is_held_out = rank < int(HELD_OUT_SHARE * (group.max() + 1))
+    rank = np.random.default_rng(seed).permutation(len(outcomes))
+    is_held_out = rank < int(HELD_OUT_SHARE * len(outcomes))
     rest = everything[~is_held_out]
     tree = data.grown(rest)
-    if folds > 1 and len(tree.questions) > 1:
+    if len(tree.questions) > 1:
         log_probs = np.zeros(len(PRICES))
         for in_fold in (rank[rest] % folds == fold for fold in range(folds)):
             if in_fold.any() and not in_fold.all():
@@ -72,19 +66,12 @@ class _Data:
     """Samples, with each value as a number."""
 
     def __init__(
-        self,
-        columns: Columns,
-        outcomes: Sequence[str],
-        weights: ArrayLike | None,
-        min_samples: float,
-        smoothing: float,
+        self, columns: Columns, outcomes: Sequence[str], min_samples: float, smoothing: float
     ) -> None:
         self._columns = {name: np.asarray(column) for name, column in columns.items()}
         self._names, self._min_samples, self._smoothing = list(columns), min_samples, smoothing
         self._values, codes = [], np.zeros((len(columns), len(outcomes)), np.int32)
-        is_ordered = np.array(
-            [column.dtype.kind in "iuf" for column in self._columns.values()], bool
-        )
+        is_ordered = np.array([each.dtype.kind in "iuf" for each in self._columns.values()], bool)
         for index, (name, column) in enumerate(self._columns.items()):
             if is_ordered[index] and not np.isfinite(column).all():
                 raise InputError(f"the attribute {quote(name)} is not a finite number everywhere")
@@ -95,8 +82,7 @@ class _Data:
             self._values.append(values.tolist())
         names, numbers = np.unique(np.asarray(outcomes, str), return_inverse=True)
         self._outcomes = tuple(names.tolist())
-        weights = np.ones(len(outcomes)) if weights is None else np.array(weights, np.float64)
-        self._samples = Samples(codes, is_ordered, numbers.astype(np.int32), weights)
+        self._samples = Samples(codes, is_ordered, numbers.astype(np.int32))
 
     def grown(self, rows: Ints) -> Tree:
         """A tree with every question that gains anything."""
@@ -104,8 +90,7 @@ class _Data:
         questions: list[Question | None] = []
         yes, counts = [], []
         for rows in nodes:  # the list grows
-            outcomes, weights = samples.outcomes[rows], samples.weights[rows]
-            counts.append(np.bincount(outcomes, weights, len(self._outcomes)))
+            counts.append(np.bincount(samples.outcomes[rows], minlength=len(self._outcomes)))
             _, attribute, codes = best_split(samples, rows, float(self._min_samples))
             questions.append(None if attribute < 0 else self._question(attribute, codes))
             yes.append(0 if attribute < 0 else len(nodes))
@@ -114,16 +99,15 @@ class _Data:
                 is_listed[codes] = True
                 holds = is_listed[samples.codes[attribute][rows]]
                 nodes += [rows[holds], rows[~holds]]
-        return Tree(
-            self._outcomes, tuple(questions), np.array(yes), np.array(counts), self._smoothing
-        )
+        table = np.array(counts, float)
+        return Tree(self._outcomes, tuple(questions), np.array(yes), table, self._smoothing)
 
     def counts(self, tree: Tree, rows: Ints) -> Floats:
         """[node, outcome]."""
         asked = {name: self._columns[name][rows] for name in tree.attributes}
         counts = np.zeros(tree.counts.shape)
         leaves = tree.leaves(asked | {"": rows})
-        np.add.at(counts, (leaves, self._samples.outcomes[rows]), self._samples.weights[rows])
+        np.add.at(counts, (leaves, self._samples.outcomes[rows]), 1)
         for level in reversed(tree.levels):
             counts[level] = counts[tree.yes[level]] + counts[tree.yes[level] + 1]
         return counts

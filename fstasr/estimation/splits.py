@@ -25,10 +25,9 @@ class Samples(NamedTuple):
     """[attribute]."""
     outcomes: Ints
     """int32 [sample]."""
-    weights: Floats
     moments: Floats = np.zeros((0, 0))
-    """[sample, 1 + 2 * dims]. If there are any, they take the place of outcomes and weights, and
-    what is predicted is a diagonal Gaussian."""
+    """[sample, 1 + 2 * dims]. If there are any, they take the place of outcomes, and what is
+    predicted is a diagonal Gaussian."""
 
 
 class _Rules(NamedTuple):
@@ -58,7 +57,7 @@ def best_split(samples: Samples, rows: Ints, min_weight: float) -> tuple[float, 
             if is_gaussian:
                 _add(samples.moments[row], table[places[index]])
             else:
-                table[places[index], columns[index]] += samples.weights[row]
+                table[places[index], columns[index]] += 1
         for value in range(len(codes)):
             _add(table[value], table[-1])
         rules = _Rules(is_gaussian, samples.is_ordered[attribute], min_weight)

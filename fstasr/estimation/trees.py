@@ -24,7 +24,9 @@ class Question(NamedTuple):
     threshold: float = 0.0
 
     def holds(self, value: Value) -> bool:
-        return value in self.values if self.values else float(value) < self.threshold
+        if self.values:
+            return value in self.values
+        return not isinstance(value, str) and value < self.threshold
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +42,7 @@ class Tree:
     yes: Ints
     """[node]: where to go if the question holds. If it does not, go to the node after that."""
     counts: Floats
-    """[node, outcome]: the weight of the samples that reached it."""
+    """[node, outcome]: how many samples reached it."""
     smoothing: float = 0.0
     """Each node's distribution has this many samples' worth of its parent's."""
 

@@ -9,12 +9,19 @@ from typing import TypeAlias
 
 import numpy as np
 
+from fstasr.estimation.gaussians import estimates
 from fstasr.estimation.splits import Samples, best_split
 from fstasr.estimation.trees import Columns, Question
 from fstasr.types import Floats, Ints
 
 Answers: TypeAlias = tuple[tuple[Question, bool], ...]
 """The way to a leaf."""
+
+
+def standardised(moments: Floats) -> Floats:
+    """[rows, columns, 1 + 2 * dims] moments, as if all the features together had variance 1."""
+    spreads = estimates(moments.sum(axis=(0, 1)), 1e-10)[1]
+    return moments / np.concatenate([[1], np.sqrt(spreads), spreads])
 
 
 def tie(
@@ -24,16 +31,14 @@ def tie(
 
     Args:
         columns: The attributes of the samples, each a category.
-        moments: [samples, 1 + 2 * dims], of features whose variance is about 1.
+        moments: [samples, 1 + 2 * dims], `standardised`.
         roots: The samples of each tree.
         leaves: How many all the trees may have together.
         min_frames: The least count on either side of a question.
     """
     coded = [np.unique(np.asarray(column), return_inverse=True) for column in columns.values()]
     codes, names = np.array([codes for _, codes in coded], np.int32), list(columns)
-    samples = Samples(
-        codes, np.zeros(len(names), bool), np.zeros(0, np.int32), np.zeros(0), moments
-    )
+    samples = Samples(codes, np.zeros(len(names), bool), np.zeros(0, np.int32), moments)
     nodes: dict[int, tuple[int, Answers]] = {}
     queue: list[tuple[float, int, int, Ints, Ints]] = []
 

@@ -1,24 +1,22 @@
 """A context map: which unit each state of each phone uses in each context, as lines of text."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from fstasr.errors import InputError, quote, raise_all, suggestion
+from fstasr.errors import InputError, quote, suggestion
 from fstasr.graph.contexts import ACROSS, STATES, Contexts
 from fstasr.graph.hmms import HmmSet
+from fstasr.graph.tables import COMMENT, parse_table
 from fstasr.lexicon.matching import match_phone
-from fstasr.textfile import numbered_lines
 from fstasr.types import Bools, Floats, Ints, StrPath
 
 ANY = "*"
-COMMENT = ";"
 HEADER = "; phone | state | left | right | word | unit"
-_SEPARATOR = re.compile(r"\s+\|\s+|\t+")
+_STATES = {ANY: None, **{str(state + 1): state for state in range(STATES)}}
 
 
 class Line(NamedTuple):
@@ -121,7 +119,7 @@ class ContextMap:
 
 def parse_lines(text: str, phones: Sequence[str], path: StrPath | None = None) -> list[Line]:
     """From clean text. Phones are matched with `phones`, silence first, as a lexicon's would be."""
-    lines, problems, known = [], [], set(phones)
+    known = set(phones)
 
     def phone(name: str) -> str:
         return name if name in known else known_phone(name, phones)
@@ -130,27 +128,19 @@ def parse_lines(text: str, phones: Sequence[str], path: StrPath | None = None) -
         bare = name.removeprefix(ACROSS)
         return name if name in (ANY, ACROSS) else name.removesuffix(bare) + phone(bare)
 
-    for number, fields in rows_of(text):
-        try:
-            if len(fields) != len(Line._fields):
-                cause = f"a line of a context map has six fields, and this has {len(fields)}"
-                raise InputError(cause, f"write {HEADER[2:]}, with {ANY} for any")
-            if not all(fields):
-                raise InputError("a field is empty", f"write {ANY} for any")
-            centre, state, left, right, word, unit = fields
-            if phone(centre) == phones[0]:
-                raise InputError("silence has one unit in every context", "remove the line")
-            if state not in (ANY, *map(str, range(1, STATES + 1))):
-                raise InputError(
-                    f"there is no state {quote(state)}", f"give 1 to {STATES}, or {ANY}"
-                )
-            lefts, rights = (tuple(map(side, each.split())) for each in (left, right))
-            index = None if state == ANY else int(state) - 1
-            lines.append(Line(phone(centre), index, lefts, rights, word.casefold(), unit))
-        except InputError as error:
-            problems.append(InputError(error.cause, error.remedy, path=path, line=number))
-    raise_all(problems)
-    return lines
+    def line(centre: str, state: str, left: str, right: str, word: str, unit: str) -> Line:
+        if phone(centre) == phones[0]:
+            raise InputError("silence has one unit in every context", "remove the line")
+        if state not in _STATES:
+            raise InputError(f"there is no state {quote(state)}", f"give 1 to {STATES}, or {ANY}")
+        if len(word.split()) > 1:
+            raise InputError(f"{quote(word)} is more than one word", "write a line for each")
+        if "|" in f"{word} {unit}".split() or "\t" in unit:  # the map could not be read back
+            raise InputError("a word or a unit has a tab or a lone |", "rename it")
+        lefts, rights = (tuple(map(side, each.split())) for each in (left, right))
+        return Line(phone(centre), _STATES[state], lefts, rights, word.casefold(), unit)
+
+    return parse_table(text, Line._fields, line, path)
 
 
 def known_phone(name: str, phones: Sequence[str]) -> str:
@@ -162,17 +152,11 @@ def known_phone(name: str, phones: Sequence[str]) -> str:
 
 def is_reserved(phone: str) -> bool:
     """Whether a map would read this name as something else."""
-    return phone.startswith((ACROSS, COMMENT)) or phone in (ANY, "|")
+    return phone.startswith((ACROSS, COMMENT, f'"{COMMENT}')) or phone in (ANY, "|")
 
 
 def word_phones_in(lines: Sequence[Line]) -> tuple[tuple[str, str], ...]:
     return tuple(sorted({(line.word, line.phone) for line in lines if line.word != ANY}))
-
-
-def rows_of(text: str) -> Iterator[tuple[int, list[str]]]:
-    for number, line in numbered_lines(text):
-        if not line.startswith(COMMENT):
-            yield number, [field.strip() for field in _SEPARATOR.split(line)]
 
 
 def _states(line: Line) -> Sequence[int]:

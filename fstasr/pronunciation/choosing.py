@@ -2,8 +2,8 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache, partial
 from os import fspath
 
 from fstasr.acoustic.model import AcousticModel, frame_model
@@ -19,12 +19,11 @@ from fstasr.lexicon.dictionary import (
     unchecked_lexicon,
 )
 from fstasr.lexicon.matching import match_phone
-from fstasr.progress import with_progress
+from fstasr.pronunciation.listening import aligned_words, words_heard
 from fstasr.recognition.aligning.aligner import Aligner, Transcript, manifest_rows
 from fstasr.recognition.aligning.spelling import Tokeniser
 from fstasr.recognition.aligning.transcribed import warn_of_failures
-from fstasr.recognition.alignment import Alignment
-from fstasr.recognition.batches import Task, map_utterances
+from fstasr.recognition.batches import Workers
 from fstasr.recognition.inputs import MANIFEST_SUFFIXES, utterances_in
 from fstasr.recognition.missing import TreesSource, absent, guesser_of, learned_guesser
 from fstasr.recognition.utterances import Utterance
@@ -89,7 +88,7 @@ def guess_pronunciations(
         lacking = Tokeniser(_joined(known, guesses), fillers).missing(row[1].text for row in rows)
         others, _ = _guesses(lacking, guesser, count)  # a row with a fault will fail
         candidates = _joined(known, guesses | others)
-        heard = _heard(rows, candidates, fillers, model, jobs, progress)
+        heard = _heard(rows, candidates, fillers, model, Workers(jobs, progress=progress))
         guesses = _weighed(guesses if words else others, heard, model.hmms().phones)
     doubtful_first = sorted(guesses, key=lambda word: guesses[word][0].probability)
     return unchecked_lexicon({word: tuple(guesses[word][:nbest]) for word in doubtful_first}, None)
@@ -125,9 +124,8 @@ def _heard(
     lexicon: Lexicon,
     fillers: Sequence[str],
     model: AcousticModel,
-    jobs: int,
-    progress: bool,
-) -> Iterator[Word]:
+    workers: Workers,
+) -> list[Word]:
     """Each word that alignment finds, as the lexicon spells it."""
     tokeniser, aligner = Tokeniser(lexicon, fillers), Aligner(lexicon=lexicon, model=model)
     items: list[tuple[Utterance, str]] = []
@@ -137,20 +135,11 @@ def _heard(
             items.append((utterance, " ".join(part[0] for each in tokens for part in each.parts)))
         except InputError as error:
             items.append((Failure(utterance.id, error), ""))
-    task: Task[str, Alignment] = Task(
-        function=aligner.align_utterance, sample_rate=lambda: model.sample_rate, settings=str
+    heard, failures = words_heard(
+        partial(aligned_words, aligner), items, model.sample_rate, workers
     )
-    outcomes = map_utterances(task, items, jobs=jobs)
-    outcomes = with_progress(outcomes, lambda: len(rows), lines=True) if progress else outcomes
-    failures = []
-    for outcome in outcomes:
-        if isinstance(outcome, Failure):
-            failures.append(outcome)
-        else:
-            yield from outcome.words
-    if len(failures) == len(rows):
-        raise_all([failure.error for failure in failures])
     warn_of_failures(failures)
+    return [word for words in heard.values() for word in words]
 
 
 def _weighed(guesses: _Guesses, heard: Iterable[Word], phones: Sequence[str]) -> _Guesses:
@@ -163,11 +152,9 @@ def _weighed(guesses: _Guesses, heard: Iterable[Word], phones: Sequence[str]) ->
     for word, candidates in guesses.items():
         counts = votes[word.casefold()]
         sounds = [tuple(match_phone(p, phones) for p in each.phones) for each in candidates]
-        ways = []
-        for (spoken, prior, _), sound in zip(candidates, sounds, strict=True):
-            alike = sum(
-                c.probability for c, s in zip(candidates, sounds, strict=True) if s == sound
-            )
+        pairs, ways = list(zip(candidates, sounds, strict=True)), []
+        for (spoken, prior, _), sound in pairs:
+            alike = sum(other.probability for other, its_sound in pairs if its_sound == sound)
             vote = counts[sound] * (prior / alike) + TREES_VOTE * prior
             ways.append(Pronunciation(spoken, vote / (counts.total() + TREES_VOTE)))
         weighed[word] = sorted(ways, key=lambda each: -each.probability)

@@ -46,11 +46,8 @@ def confidences(
         posteriors[:, places] = by_phone[:, :, None]
         for word in words:
             span = slice(*(round(time / model.frame_seconds) for time in (word.start, word.end)))
-            fits = [
-                (chains.of(phones), scores[span], posteriors[span])
-                for phones in variants[word.word]
-            ]
-            values = np.array([word_confidence(*fit) for fit in fits])
+            own = map(chains.of, variants[word.word])
+            values = np.array([word_confidence(c, scores[span], posteriors[span]) for c in own])
             if np.isfinite(values).any():
                 found[word.word].append(np.maximum(values, values[np.isfinite(values)].min()))
     return {
@@ -64,8 +61,6 @@ def word_confidence(chain: Chain, scores: Floats, log_posteriors: Floats) -> flo
     cost, states = chain.fit(scores)
     if cost == np.inf:
         return -np.inf
-    phones, values = (
-        states // chain.length,
-        log_posteriors[np.arange(len(states)), chain.columns[states]],
-    )
+    phones = states // chain.length
+    values = log_posteriors[np.arange(len(states)), chain.columns[states]]
     return float(np.mean(np.bincount(phones, values) / np.bincount(phones)))

@@ -1,18 +1,19 @@
 """The groups of attributes that trees may ask about, and their values in whole utterances."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 from fstasr.audio.reading import read_audio
 from fstasr.errors import InputError, quote, quote_some, suggestion
 from fstasr.lexicon import contexts
 from fstasr.lexicon.phonetics import Phonetics
+from fstasr.lm.files import as_model
 from fstasr.lm.model import NgramModel
 from fstasr.pronunciation import measures
 from fstasr.pronunciation.corpus import PhoneCorpus, Phones, touches
 from fstasr.pronunciation.measures import Timed
 from fstasr.pronunciation.units import Attributes, Neighbour, Piece, SpokenUnit, Units
-from fstasr.types import Floats
+from fstasr.types import Floats, StrPath
 
 Feature: TypeAlias = Literal["context", "words", "rate", "mrate", "durations", "predictability"]
 
@@ -52,11 +53,11 @@ class Example(NamedTuple):
     """Whether it only stands in for a larger piece."""
 
 
-def attribute_names(unit: SpokenUnit, features: Iterable[str], phonetics: Phonetics) -> list[str]:
+def attribute_names(unit: SpokenUnit, features: Iterable[str] = get_args(Feature)) -> list[str]:
     """Those of some groups. The most general come first, since the earliest wins a tie."""
     sides = [
-        *contexts.right_attributes(phonetics, contexts.PAUSE, True),
-        *contexts.left_attributes(phonetics, contexts.PAUSE, True),
+        *contexts.right_attributes(Phonetics(()), contexts.PAUSE, True),
+        *contexts.left_attributes(Phonetics(()), contexts.PAUSE, True),
     ]
     context = {
         "phone": [*contexts.own_attributes(contexts.PAUSE), *sides],
@@ -72,20 +73,26 @@ def attribute_names(unit: SpokenUnit, features: Iterable[str], phonetics: Phonet
     return [name for group, names in groups.items() if group in chosen for name in names]
 
 
-def check_lm(asked: Collection[str], lm: object, option: str) -> None:
-    if lm is None and any(name in asked for name in PREDICTABILITY):
-        remedy = f"give a language model, with {option}"
+def lm_for(
+    asked: Collection[str], source: NgramModel | StrPath | None, flag: str = "--lm"
+) -> NgramModel | None:
+    """The language model, if these attributes need one."""
+    if not any(name in asked for name in PREDICTABILITY):
+        return None
+    if source is None:
+        remedy = f"give a language model, with {flag}"
         raise InputError("the trees ask how predictable words are", remedy)
+    return as_model(source)
 
 
 def measured(
-    words: Sequence[Timed], asked: Collection[str], lm: NgramModel | None, samples: Floats | None
+    words: Sequence[Timed], lm: NgramModel | None, samples: Floats | None
 ) -> list[dict[str, float]]:
     """The `MEASURES` of each word of an utterance. Those of `SIGNAL` need its `samples`."""
     groups = [measures.timing_attributes(words)]
     if samples is not None:
         groups.append(measures.signal_rates(samples, SAMPLE_RATE, words))
-    if lm is not None and any(name in asked for name in PREDICTABILITY):
+    if lm is not None:
         groups.append(measures.predictability_attributes(lm, [word.word for word in words]))
     return [{k: v for row in rows for k, v in row.items()} for rows in zip(*groups, strict=True)]
 
@@ -111,7 +118,7 @@ def examples(
     for _, words, _, path in corpus.utterances:
         tokens = [Token(word.word, word.baseform, word.start, word.end) for word in words]
         audio = read_audio(path, sample_rate=SAMPLE_RATE).samples if listens and path else None
-        numbers = measured([token.timed(corpus.phonetics) for token in tokens], asked, lm, audio)
+        numbers = measured([token.timed(corpus.phonetics) for token in tokens], lm, audio)
         said = ""
         for index, (outside, after_pause) in enumerate(surroundings(units, tokens)):
             outside |= numbers[index]

@@ -56,7 +56,7 @@ class Pronouncer:
 
     def __init__(self, predictor: ContextPredictor, chains: Chains, lm: NgramModel | None) -> None:
         self.predictor, self.chains, self._lm = predictor, chains, lm
-        self.history = lm.order if lm and not predictor.asked.isdisjoint(PREDICTABILITY) else 0
+        self.history = 0 if lm is None else lm.order
         """How many earlier words it takes to find how predictable the last of them was."""
         remembered = lru_cache(_REMEMBERED)
         self.rivals, self._of_routes = remembered(self._rivals), remembered(self._find_of_routes)
@@ -168,20 +168,14 @@ class Rescorer(MarkovSource):
         return _Past()
 
     def step(self, state: _Past, word: Word, following: tuple[Word, ...]) -> tuple[float, _Past]:
-        pronouncer, here, ahead = (
-            self._pronouncer,
-            self._heard(word),
-            list(map(self._heard, following)),
-        )
-        is_joined = bool(ahead) and touches(here.token, ahead[0].token)
-        neighbour, after = (
-            (ahead[0].first, "".join(ahead[0].phones[:1])) if is_joined else (_PAUSE, "")
-        )
+        pronouncer, here = self._pronouncer, self._heard(word)
+        ahead, neighbour, after = list(map(self._heard, following)), _PAUSE, ""
+        if is_joined := bool(ahead) and touches(here.token, ahead[0].token):
+            neighbour, after = ahead[0].first, "".join(ahead[0].phones[:1])
         name, _, start, end = here.token
         cost, span = 0.0, (start, end, state.phone, after)
-        if pronouncer.predictor.models(name) and math.isfinite(
-            own := self._own(here.phones, *span)
-        ):
+        is_modelled = pronouncer.predictor.models(name)
+        if is_modelled and math.isfinite(own := self._own(here.phones, *span)):
             asked = pronouncer.predictor.measures_of(name)
             numbers = self._numbers(asked, state, here, ahead) if asked else ()
             rivals = pronouncer.rivals(state.neighbour, name, neighbour, state.said, numbers)

@@ -14,7 +14,6 @@ from fstasr.lattice.paths import best_arcs, result_of
 from fstasr.lattice.results import Result, Word
 from fstasr.lexicon.dictionary import LexiconLike, as_lexicon
 from fstasr.lexicon.multiwords import without_joiners
-from fstasr.lm.files import as_model
 from fstasr.lm.model import NgramModel
 from fstasr.pronunciation import dynamic_features as features
 from fstasr.pronunciation.dynamic_rescorer import Pace, Pronouncer, Rescorer
@@ -60,8 +59,7 @@ class TreeSource(LatticeSource):
         variants = baseforms if static is None else without_joiners(as_lexicon(static))
         self.name, self.weight, self.beam = name, WEIGHT, BEAM
         self._predictor = ContextPredictor(as_trees(trees), baseforms, variants)
-        features.check_lm(self._predictor.asked, lm, "--trees-lm")
-        self._lm = None if lm is None else as_model(lm)
+        self._lm = features.lm_for(self._predictor.asked, lm, "--trees-lm")
         self._model = frame_model(model)
         self._utterances = UtterancesById(audio)
         hmms = self._model.hmms()
@@ -84,7 +82,7 @@ class TreeSource(LatticeSource):
             raise InputError(cause, "give the audio and the model of the first pass")
         samples = self._samples_for_mrate(lattice.id)
         scale = lattice.weight_of(ACOUSTIC)
-        pace = Pace(timed, features.measured(timed, self._predictor.asked, None, samples))
+        pace = Pace(timed, features.measured(timed, None, samples))
         return Rescorer(self.name, self._pronouncer, scale, scores, frame_seconds, pace)
 
     def transducer(self, hypothesis: Result | str) -> Transducer:
@@ -104,7 +102,7 @@ class TreeSource(LatticeSource):
             remedy = suggestion(word, units.lexicon, "add it")
             raise InputError(f"{quote(word)} is not in the lexicon", remedy)
         heard = list(map(self._pronouncer.heard, words))
-        numbers = features.measured([each.timed for each in heard], asked, self._lm, samples)
+        numbers = features.measured([each.timed for each in heard], self._lm, samples)
         tokens = [each.token for each in heard]
         around = zip(tokens, features.surroundings(units, tokens), numbers, strict=True)
         return self._predictor.transducer(

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from operator import itemgetter
-from typing import NamedTuple, TypeAlias, get_args
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,8 +20,8 @@ from fstasr.lexicon import contexts
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.phonetics import Phonetics
 from fstasr.pronunciation.corpus import Phones
-from fstasr.pronunciation.dynamic_features import MEASURES, Feature, attribute_names
-from fstasr.pronunciation.units import Attributes, Piece, SpokenUnit, Units
+from fstasr.pronunciation.dynamic_features import MEASURES, attribute_names
+from fstasr.pronunciation.units import FALLBACK, Attributes, Piece, SpokenUnit, Units
 
 _KINDS = "", "kept", "changed", "deleted", "extended"
 """All that `contexts.outcome_kind` gives."""
@@ -44,13 +44,16 @@ def spoken_unit(trees: Trees) -> SpokenUnit:
     """That of trees which ask nothing unknown."""
     if trees.unit == "letter":
         raise InputError("these are letter trees", "give phone, syllable or word trees")
-    known = {
-        name
-        for unit in get_args(SpokenUnit)
-        for name in attribute_names(unit, get_args(Feature), Phonetics(()))
-    }
-    if unknown := sorted(trees.attributes - known - {contexts.SAID_BEFORE}):
-        cause = f"these trees ask about {quote_some(unknown)}, which is not known"
+    own, of_parts = (
+        {*attribute_names(unit), contexts.SAID_BEFORE} for unit in (trees.unit, "phone")
+    )
+    unknown: set[str] = set()
+    for name, tree in trees.items():
+        unknown |= tree.attributes - (of_parts if name.startswith(FALLBACK) else own)
+    if unknown:
+        cause = (
+            f"these {trees.unit} trees ask about {quote_some(sorted(unknown))}, which is unknown"
+        )
         raise InputError(cause, "make them with fstasr learn trees")
     return trees.unit
 
@@ -87,10 +90,8 @@ class ContextPredictor:
                 longer: dict[tuple[Phones, str], float] = {}
                 for (prefix, kind), so_far in prefixes:
                     for phones, cost, next_kind in self._choices(slot, kind):
-                        if so_far + cost < longer.get(
-                            key := (prefix + phones, next_kind), math.inf
-                        ):
-                            longer[key] = so_far + cost
+                        key = prefix + phones, next_kind
+                        longer[key] = min(so_far + cost, longer.get(key, math.inf))
                 prefixes = sorted(longer.items(), key=itemgetter(1))[: most + 1]
             for (phones, _), cost in prefixes:
                 if phones and cost < found.get(phones, math.inf):
@@ -99,50 +100,25 @@ class ContextPredictor:
 
     def transducer(self, words: Sequence[tuple[str, Attributes, bool]]) -> Transducer:
         """From some words to all their variants. Each has its `outside`, and may follow a pause."""
-        inputs, outputs = {"": EPSILON}, {"": EPSILON}
-        states: dict[object, int] = {}
-        sources, arcs = [], []
-
-        def link(source: object, word: str, phones: Phones, cost: float, target: object) -> None:
-            inner = [object() for _ in phones[1:]]
-            for here, phone, there in zip(
-                [source, *inner], phones or [""], [*inner, target], strict=True
-            ):
-                sources.append(states.setdefault(here, len(states)))
-                labels = (
-                    inputs.setdefault(word, len(inputs)),
-                    outputs.setdefault(phone, len(outputs)),
-                )
-                arcs.append((*labels, cost, states.setdefault(there, len(states))))
-                word, cost = "", 0.0
-
-        ends, states[0, ""] = [""], 0
+        ends, builder = [""], _Builder(start=(0, ""))
         for index, (word, outside, after_pause) in enumerate(words):
             starts, ends = ends, []
             for route, (first_cost, slots) in enumerate(self.routes(word, outside)):
                 kinds = [""] if after_pause else starts
                 for kind in starts:
                     first = index, route, 0, "" if after_pause else kind
-                    link((index, kind), word, (), first_cost, first)
+                    builder.link((index, kind), word, (), first_cost, first)
                 for place, slot in enumerate(slots):
+                    onward = (index, route, place + 1) if place + 1 < len(slots) else (index + 1,)
                     reached = []
                     for kind in kinds:
+                        source = index, route, place, kind
                         for phones, cost, next_kind in self._choices(slot, kind):
-                            target = (
-                                (index, route, place + 1)
-                                if place + 1 < len(slots)
-                                else (index + 1,)
-                            )
-                            link(
-                                (index, route, place, kind), "", phones, cost, (*target, next_kind)
-                            )
+                            builder.link(source, "", phones, cost, (*onward, next_kind))
                             reached.append(next_kind)
                     kinds = list(dict.fromkeys(reached))
                 ends = list(dict.fromkeys(ends + kinds))
-        finals = np.full(len(states), np.inf)
-        finals[[states[len(words), kind] for kind in ends]] = 0
-        fst = ArrayFst.build(0, sources, np.array(arcs, ARC), finals)
-        return Transducer(fst, tuple(inputs), tuple(outputs))
+        return builder.finished([(len(words), kind) for kind in ends])
 
     def _find_divisions(self, word: str) -> list[tuple[float, list[Piece]]]:
         """A word's baseforms in pieces. If all its syllables, or it, have trees, one will do."""
@@ -179,11 +155,33 @@ class ContextPredictor:
         if slot.leaves:
             leaf = slot.leaves[_KINDS.index(said) if len(slot.leaves) > 1 else 0]
             costs = self.trees.costs(slot.name, leaf)
-        return [
-            (
-                tuple(outcome.split()),
-                cost,
-                contexts.outcome_kind(slot.name, outcome) * self.is_coupled,
-            )
-            for outcome, cost in costs.items()
-        ]
+        choices = []
+        for outcome, cost in costs.items():
+            kind = contexts.outcome_kind(slot.name, outcome) if self.is_coupled else ""
+            choices.append((tuple(outcome.split()), cost, kind))
+        return choices
+
+
+class _Builder:
+    """A transducer from words to phones, whose states have any names."""
+
+    def __init__(self, start: object) -> None:
+        self._inputs, self._outputs, self._states = {"": EPSILON}, {"": EPSILON}, {start: 0}
+        self._sources: list[int] = []
+        self._arcs: list[tuple[int, int, float, int]] = []
+
+    def link(self, source: object, word: str, phones: Phones, cost: float, target: object) -> None:
+        names = [source, *(object() for _ in phones[1:]), target]
+        states = [self._states.setdefault(name, len(self._states)) for name in names]
+        ilabel = self._inputs.setdefault(word, len(self._inputs))
+        self._sources += states[:-1]
+        for phone, state in zip(phones or [""], states[1:], strict=True):
+            olabel = self._outputs.setdefault(phone, len(self._outputs))
+            self._arcs.append((ilabel, olabel, cost, state))
+            ilabel, cost = EPSILON, 0.0
+
+    def finished(self, finals: Iterable[object]) -> Transducer:
+        final_costs = np.full(len(self._states), np.inf)
+        final_costs[[self._states[name] for name in finals]] = 0
+        fst = ArrayFst.build(0, self._sources, np.array(self._arcs, ARC), final_costs)
+        return Transducer(fst, tuple(self._inputs), tuple(self._outputs))

@@ -6,17 +6,17 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from fstasr.estimation.interpolation import fit_weights
+from fstasr.estimation.options import check_choices, check_range
 from fstasr.lexicon.dictionary import Lexicon, Pronunciation, unchecked_lexicon
 from fstasr.pronunciation import variants as v
 from fstasr.pronunciation.confidence import confidences
 from fstasr.pronunciation.corpus import PhoneCorpus, Phones, Transcription
 from fstasr.pronunciation.multiwords import multiword_counts
-from fstasr.pronunciation.options import check_choice, check_least, check_share
 from fstasr.pronunciation.prediction import IsolatedPredictor
 from fstasr.rules.expansion import Scale
 
@@ -29,6 +29,7 @@ MAX_PREDICTED = 16
 """The most variants that trees give one baseform, before any pruning."""
 WORDS_PER_NOTE = 25_000
 """Of progress."""
+_NO_LIMIT = 1e9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,11 +38,11 @@ class LexiconOptions:
 
     min_count: int = 2
     """How often a variant must have been heard."""
-    weight: float = 0.5
+    heard_share: float = 0.5
     """The share of what was heard against what was expected. 1 replaces the dictionary's entry."""
-    interpolate: bool = False
-    """In place of that, fit a weight for words of each frequency by deleted interpolation."""
-    predicted: float = 0.8
+    fit_heard_share: bool = False
+    """In place of that, fit a share for words of each frequency by deleted interpolation."""
+    predicted_share: float = 0.8
     """The share of what is expected that comes from phone trees, and not the dictionary. Only
     this reaches words that were never heard."""
     min_ratio: float = 0.1
@@ -53,23 +54,23 @@ class LexiconOptions:
     by_confidence: bool = False
     """Where those two limits apply, keep the variants that fit the recordings best, and not the
     likeliest."""
-    probabilities: v.Flattening = "learned"
-    """Keep them as learned, or flatten them: all to 1 (ones), all to 1/n (uniform), to 1 or if
-    rare 0.01 (quantised), or to 1 with the rare dropped (common)."""
+    flatten: v.Flattening = "none"
+    """Replace the learned probabilities: all by 1 (ones), all by 1/n (uniform), by 1 or if rare
+    0.01 (quantised), or by 1 with the rare dropped (common)."""
     scale: Scale = "max"
     """Whether the sum or the highest of a word's learned probabilities is made 1."""
     multiwords: int = 0
     """How many pairs of words get entries of their own."""
 
     def __post_init__(self) -> None:
-        check_share(weight=self.weight, predicted=self.predicted, min_ratio=self.min_ratio)
-        check_least(1, min_count=self.min_count, max_variants=self.max_variants)
-        check_least(0, per_decade=self.per_decade, multiwords=self.multiwords)
-        check_choice(get_args(v.Flattening), probabilities=self.probabilities)
-        check_choice(get_args(Scale), scale=self.scale)
+        check_choices(self)
+        check_range(0, 1, heard_share=self.heard_share, predicted_share=self.predicted_share)
+        check_range(0, 1, min_ratio=self.min_ratio)
+        check_range(1, min_count=self.min_count, max_variants=self.max_variants)
+        check_range(0, per_decade=self.per_decade, multiwords=self.multiwords)
 
     def allowance(self, count: int) -> int:
-        if self.per_decade == math.inf:
+        if self.per_decade > _NO_LIMIT:
             return self.max_variants
         return min(self.max_variants, v.allowance(count, self.per_decade))
 
@@ -81,9 +82,9 @@ def learn_lexicon(corpus: PhoneCorpus, **options: Any) -> Lexicon:
     """
     settings, counts = LexiconOptions(**options), _counts(corpus.utterances)
     logger.info(f"finding the variants of {len(corpus.lexicon):,} words")
-    expected = cache(_expectation(corpus, settings.predicted))
-    weights = [settings.weight] * BINS
-    if settings.interpolate:
+    expected = cache(_expectation(corpus, settings.predicted_share))
+    weights = [settings.heard_share] * BINS
+    if settings.fit_heard_share:
         weights = _interpolation_weights(corpus, expected, settings.min_count)
 
     entries, limits = {}, {}
@@ -104,13 +105,11 @@ def learn_lexicon(corpus: PhoneCorpus, **options: Any) -> Lexicon:
     for word, variants in entries.items():
         kept = v.best(variants, limits[word], merits[word].__getitem__ if word in merits else None)
         entries[word] = v.scaled(kept, max(kept.values())) if settings.scale == "max" else kept
-        if settings.probabilities != "learned":
-            entries[word] = v.flattened(kept, settings.probabilities)
+        if settings.flatten != "none":
+            entries[word] = v.flattened(kept, settings.flatten)
 
     for spelling, listed in corpus.multiwords.items():  # as they were, since trees know no joiner
-        entries[spelling] = {
-            corpus.phonetics.plain(each.phones): each.probability for each in listed
-        }
+        entries[spelling] = {corpus.phonetics.plain(p.phones): p.probability for p in listed}
     for pair, heard in multiword_counts(corpus, settings.multiwords).items():
         if (new := v.frequencies(heard, settings.min_count)) and pair not in entries:
             kept = v.best(new, settings.allowance(heard.total()))

@@ -16,7 +16,7 @@ from fstasr.recognition.aligning.aligner import Aligner
 from fstasr.recognition.aligning.transcribed import Row, transcribed_rows
 from fstasr.recognition.batches import Task, Workers
 from fstasr.recognition.sources import RulesSource
-from fstasr.recognition.utterances import Recording, Scores
+from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
@@ -31,9 +31,7 @@ class Listener:
     def __init__(self, manifest: StrPath, empty: PhoneCorpus, workers: Workers) -> None:
         assert empty.model is not None
         self.rows, self.model = transcribed_rows(manifest, empty.lexicon), empty.model
-        self.lexicon = Lexicon(
-            {word: empty.lexicon[word] for row in self.rows for word in row.words}
-        )
+        self.lexicon = Lexicon({w: empty.lexicon[w] for row in self.rows for w in row.words})
         """Just the words that are spoken."""
         self.matcher = Matcher(self.lexicon, empty.phonetics)
         self._empty, self._workers = empty, workers
@@ -43,34 +41,36 @@ class Listener:
         aligner = Aligner(
             lexicon=self.lexicon, rules=rules, model=self.model, mismatch_cost=math.inf
         )
-        return self.listened(name, partial(_aligned, aligner))
+        return self.listened(name, partial(aligned_words, aligner))
 
     def listened(self, name: str, listen: Listen) -> PhoneCorpus:
         """`name` is for the log."""
         logger.info(f"{name}: {len(self.rows):,} utterances")
-        rate = self.model.sample_rate
-        task: Task[str, Sequence[Word]] = Task(
-            function=listen, sample_rate=lambda: rate, settings=str
-        )
         items = [(row.utterance, " ".join(row.words)) for row in self.rows]
-        outcomes = self._workers.over_utterances(task, items)
-        utterances, failures = [], []
-        for row, outcome in zip(self.rows, outcomes, strict=True):
-            if isinstance(outcome, Failure):
-                failures.append(outcome)
-            else:
-                utterances.append(self._transcription(row, outcome))
-        if not utterances:
-            raise_all([failure.error for failure in failures])
-        return replace(self._empty, utterances=tuple(utterances), failures=tuple(failures))
+        heard, failures = words_heard(listen, items, self.model.sample_rate, self._workers)
+        utterances = (self._transcription(self.rows[n], words) for n, words in heard.items())
+        return replace(self._empty, utterances=tuple(utterances), failures=failures)
 
     def _transcription(self, row: Row, heard: Sequence[Word]) -> Transcription:
         named = (replace(word, word=name) for word, name in zip(heard, row.words, strict=True))
+        spoken = tuple(map(self.matcher.spoken, named))
         path = row.utterance.path if isinstance(row.utterance, Recording) else None
-        return Transcription(
-            row.utterance.id, tuple(map(self.matcher.spoken, named)), row.speaker, path
-        )
+        return Transcription(row.utterance.id, spoken, row.speaker, path)
 
 
-def _aligned(aligner: Aligner, utterance: Recording | Scores, text: str) -> Sequence[Word]:
+def words_heard(
+    listen: Listen, items: Sequence[tuple[Utterance, str]], sample_rate: int, workers: Workers
+) -> tuple[dict[int, Sequence[Word]], tuple[Failure, ...]]:
+    """Those of each item by its index, and the failures. It is an error if all fail."""
+    task: Task[str, Sequence[Word]] = Task(
+        function=listen, sample_rate=lambda: sample_rate, settings=str
+    )
+    outcomes = list(workers.over_utterances(task, items))
+    failures = tuple(each for each in outcomes if isinstance(each, Failure))
+    if len(failures) == len(items):
+        raise_all([failure.error for failure in failures])
+    return {n: each for n, each in enumerate(outcomes) if not isinstance(each, Failure)}, failures
+
+
+def aligned_words(aligner: Aligner, utterance: Recording | Scores, text: str) -> Sequence[Word]:
     return aligner.align_utterance(utterance, text).words

@@ -39,9 +39,8 @@ class Matcher:
         listed = sorted(self._lexicon[word.word], key=lambda each: -each.probability)
         matches = {p.phones: self.match(self._phonetics.plain(p.phones), surface) for p in listed}
         baseform = min(matches, key=lambda phones: matches[phones].distance)
-        return SpokenWord(
-            word.word, word.start, word.end, word.phones, baseform, *matches[baseform]
-        )
+        match = matches[baseform]
+        return SpokenWord(word.word, word.start, word.end, word.phones, baseform, *match)
 
     def divided(self, aligned: Sequence[Word], heard: Sequence[Phone]) -> list[Word]:
         """The words of a forced alignment, each with its share of some freely recognised phones.

@@ -21,11 +21,8 @@ BEAM = 10.0
 
 def speech_phones(hmms: HmmSet) -> list[str]:
     """A model's phones, but for those of pauses and noises."""
-    return [
-        p
-        for p in dict.fromkeys(hmms.plain(hmms.phones))
-        if p not in (hmms.silence, *hmms.noises.values())
-    ]
+    others = hmms.silence, *hmms.noises.values()
+    return [phone for phone in dict.fromkeys(hmms.plain(hmms.phones)) if phone not in others]
 
 
 def phone_recognizer(model: AcousticModel, sentences: Iterable[Sequence[str]]) -> Recognizer:

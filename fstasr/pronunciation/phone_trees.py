@@ -6,10 +6,20 @@ from collections.abc import Iterable, Iterator, Sequence
 from fstasr.estimation.growing import grow_tree
 from fstasr.estimation.trees import Row, Tree
 from fstasr.lexicon import contexts
-from fstasr.lexicon.phonetics import Phonetics
+from fstasr.lexicon.phonetics import Phonetics, Segment
 from fstasr.pronunciation.corpus import Phones, SpokenWord
 
 MIN_PROBABILITY = 0.1
+
+
+def phone_row(
+    phonetics: Phonetics, segments: Sequence[Segment], starts_word: bool, ends_word: bool
+) -> dict[str, str]:
+    """The attributes of the middle one of three phones."""
+    previous, segment, following = segments
+    row = contexts.own_attributes(segment)
+    row |= contexts.right_attributes(phonetics, following, ends_word)
+    return row | contexts.left_attributes(phonetics, previous, starts_word)
 
 
 def phone_rows(
@@ -18,12 +28,9 @@ def phone_rows(
     """Each phone of a run of words between pauses, and its attributes."""
     words = [phonetics.segments(baseform) for baseform in baseforms]
     segments = [contexts.PAUSE, *(segment for word in words for segment in word), contexts.PAUSE]
-    places = [(n == 0, n == len(word) - 1) for word in words for n in range(len(word))]
-    for index, (starts_word, ends_word) in enumerate(places):
-        previous, segment, following = segments[index : index + 3]
-        row = contexts.own_attributes(segment)
-        row |= contexts.right_attributes(phonetics, following, ends_word)
-        yield segment.phone, row | contexts.left_attributes(phonetics, previous, starts_word)
+    edges = [(n == 0, n == len(word) - 1) for word in words for n in range(len(word))]
+    for index, own in enumerate(edges):
+        yield segments[index + 1].phone, phone_row(phonetics, segments[index : index + 3], *own)
 
 
 def phone_samples(

@@ -7,7 +7,7 @@ from functools import cache
 from fstasr.lexicon import contexts
 from fstasr.lexicon.phonetics import Segment
 from fstasr.pronunciation.corpus import PhoneCorpus, Phones
-from fstasr.pronunciation.phone_trees import phone_samples, tree_of
+from fstasr.pronunciation.phone_trees import phone_row, phone_samples, tree_of
 from fstasr.pronunciation.variants import Variants, scaled
 
 MIN_PROBABILITY = 0.05
@@ -41,8 +41,7 @@ class IsolatedPredictor:
     ) -> list[tuple[Phones, float]]:
         if (tree := self._trees.get(segment.phone)) is None:
             return [((segment.phone,), 1.0)]
-        row = contexts.own_attributes(segment)
-        row |= contexts.left_attributes(self._phonetics, previous, previous == contexts.PAUSE)
-        row |= contexts.right_attributes(self._phonetics, following, following == contexts.PAUSE)
+        edges = previous == contexts.PAUSE, following == contexts.PAUSE
+        row = phone_row(self._phonetics, (previous, segment, following), *edges)
         shares = tree.distribution(tree.leaf(row), min_probability=MIN_PROBABILITY)
         return [(tuple(outcome.split()), share) for outcome, share in shares.items()]

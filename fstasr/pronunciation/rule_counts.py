@@ -89,12 +89,10 @@ def count_rules(
         if np.allclose(new, last, rtol=0, atol=TOLERANCE):
             break
     rows = zip(distinct, sites.tolist(), used.tolist(), new.tolist(), strict=True)
-    by_rule = {
-        rule: RuleCount(
-            rule.name, n, u, rule.probability, p if p == rule.probability else _rounded(p)
-        )
-        for rule, n, u, p in rows
-    }
+    by_rule = {}
+    for rule, own_sites, own_used, fitted in rows:
+        shown = fitted if fitted == rule.probability else _rounded(fitted)
+        by_rule[rule] = RuleCount(rule.name, own_sites, own_used, rule.probability, shown)
     return Counts(by_rule, words, underived)
 
 

@@ -126,9 +126,8 @@ def _natural_classes(phonetics: Phonetics) -> dict[str, frozenset[str]]:
         for group in _KINDS.get(kind, []):
             needs_kind = kind == "vowel" or group == ["voicing"]
             names.append([traits[trait] for trait in group] + [kind] * needs_kind)
-        for name in (
-            "".join(map(str.capitalize, words)) for words in names if "other" not in words
-        ):
+        for words in (words for words in names if "other" not in words):
+            name = "".join(map(str.capitalize, words))
             classes[name] = classes.get(name, frozenset()) | {phone}
     return {name: members for name, members in classes.items() if name not in phonetics.phones}
 

@@ -7,13 +7,13 @@ from functools import partial
 from fstasr.acoustic.model import AcousticModel
 from fstasr.builtin import EN_US
 from fstasr.errors import InputError, printable
+from fstasr.estimation.options import check_range
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import LexiconLike
 from fstasr.pronunciation.columns import in_columns
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.corpus_file import is_corpus_file, read_corpus_file
 from fstasr.pronunciation.listening import Listener
-from fstasr.pronunciation.options import check_least
 from fstasr.pronunciation.rule_counts import Counts, count_rules, stretches_of
 from fstasr.pronunciation.transcribing import empty_corpus
 from fstasr.recognition.aligning.transcribed import warn_of_failures
@@ -24,7 +24,7 @@ from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
 
-ALIGNMENTS = 2
+ROUNDS = 2
 
 
 class LearnedRules:
@@ -47,9 +47,8 @@ class LearnedRules:
         rows = [["rule", "sites", "used", "old", "new", ""]]
         for name, sites, used, old, new in self.counts:
             note = "fixed" if old in (0, 1) else "" if sites else "no sites"
-            rows.append(
-                [printable(name), f"{sites:,.1f}", f"{used:,.1f}", f"{old:g}", f"{new:g}", note]
-            )
+            figures = f"{sites:,.1f}", f"{used:,.1f}", f"{old:g}", f"{new:g}"
+            rows.append([printable(name), *figures, note])
         return "\n".join(in_columns(rows, [False, True, True, True, True, False]))
 
 
@@ -61,7 +60,7 @@ def learn_rule_probabilities(
     model: StrPath | AcousticModel = EN_US,
     guess_missing: bool = False,
     letter_trees: TreesSource = None,
-    alignments: int = ALIGNMENTS,
+    rounds: int = ROUNDS,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
@@ -71,11 +70,11 @@ def learn_rule_probabilities(
     Args:
         source: Phones, or a file of them; or a manifest, which is aligned with the rules.
         rules: A rule file, or the name of one that ships.
-        alignments: How many times to align a manifest and count, each from the last's result.
+        rounds: How many times to align a manifest and count, each from the last's result.
 
     The other options are those of `phone_corpus`. A `PhoneCorpus` needs none.
     """
-    check_least(1, alignments=alignments)
+    check_range(1, rounds=rounds)
     file = RuleFile(rules)
     if not any(0 < rule.probability < 1 for rule in file.rules.rules):
         remedy = "mark those to learn, as in: flap (optional): ..."
@@ -88,8 +87,8 @@ def learn_rule_probabilities(
         return _learned(file, _counted(file, corpus), corpus)
 
     listener, current = Listener(source, empty, Workers(jobs, scheduler, progress)), file.rules
-    for number in range(1, alignments + 1):
-        corpus = listener.aligned(f"aligning with the rules, {number} of {alignments}", current)
+    for number in range(1, rounds + 1):
+        corpus = listener.aligned(f"aligning with the rules, {number} of {rounds}", current)
         counts = _counted(file, corpus)
         current = file.rules.reweighted(counts.probabilities())
     warn_of_failures(corpus.failures)

@@ -13,11 +13,11 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from fstasr.errors import InputError, printable
+from fstasr.estimation.options import check_range
 from fstasr.lexicon.dictionary import Pronunciation
 from fstasr.lexicon.phonetics import Phonetics
 from fstasr.output import atomic_write
 from fstasr.pronunciation.corpus import PhoneCorpus, SpokenWord
-from fstasr.pronunciation.options import check_least, check_share
 from fstasr.pronunciation.phone_trees import MIN_PROBABILITY, phone_rows, phone_samples
 from fstasr.pronunciation.rule_contexts import Change, changes_of, site_of
 from fstasr.pronunciation.rule_counts import Counts, Observation, RuleCount, count_rules
@@ -78,8 +78,8 @@ def propose_rules(
 
 
 def check_limits(max_rules: int, min_count: int, min_probability: float) -> None:
-    check_least(1, max_rules=max_rules, min_count=min_count)
-    check_share(min_probability=min_probability)
+    check_range(1, max_rules=max_rules, min_count=min_count)
+    check_range(0, 1, min_probability=min_probability)
 
 
 def _explained(
@@ -102,9 +102,8 @@ def _explained(
                 surface += outcome.split() if made else [phone]
                 for change in made:
                     uses[change].append(_Use(stretch, number, place))
-            stretches[-1].append(
-                Observation(word.word, [Pronunciation(word.baseform)], tuple(surface))
-            )
+            baseforms = [Pronunciation(word.baseform)]
+            stretches[-1].append(Observation(word.word, baseforms, tuple(surface)))
     return stretches, uses
 
 

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from fstasr.acoustic.model import AcousticModel, frame_model
 from fstasr.builtin import EN_US
 from fstasr.errors import quote, quote_some
+from fstasr.estimation.options import check_range
 from fstasr.lattice.results import Word
 from fstasr.lexicon.dictionary import LexiconLike, as_lexicon
 from fstasr.lexicon.matching import match_phone
@@ -17,7 +18,6 @@ from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.corpus_file import is_corpus_file, read_corpus_file, words_in
 from fstasr.pronunciation.dynamic_trees import learn_trees
 from fstasr.pronunciation.listening import Listener
-from fstasr.pronunciation.options import check_least
 from fstasr.pronunciation.phone_recognition import phone_recognizer, speech_phones
 from fstasr.pronunciation.scores import whole_scores
 from fstasr.recognition.aligning.aligner import Aligner
@@ -61,7 +61,7 @@ def phone_corpus(
         scheduler: The address of a Dask scheduler, to work on its workers.
         progress: Show it on standard error.
     """
-    check_least(0, passes=passes)
+    check_range(0, passes=passes)
     has_phones = is_corpus_file(source)  # first, so that a wrong path is refused at once
     empty = empty_corpus(source, lexicon, model, guess_missing, letter_trees)
     _warn_of_unknown_phones(empty)

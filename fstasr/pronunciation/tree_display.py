@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from fstasr.errors import BudgetError, InputError, printable, quote, quote_some, suggestion
 from fstasr.estimation.forest import Trees, as_trees
+from fstasr.estimation.options import check_range
 from fstasr.estimation.trees import Question, Tree
 from fstasr.fst import drawing
 from fstasr.pronunciation.columns import in_columns
-from fstasr.pronunciation.options import check_least
 from fstasr.textfile import clean
 from fstasr.types import StrPath
 
@@ -96,8 +96,8 @@ def show_trees(
     A tree is cut at `max_depth` questions, and to the `max_leaves` leaves that come of asking
     first where most samples are.
     """
-    check_least(1, max_leaves=max_leaves)
-    check_least(0, max_depth=max_depth)
+    check_range(1, max_leaves=max_leaves)
+    check_range(0, max_depth=max_depth)
     trees = as_trees(trees)
     words = _OF_LETTERS if trees.unit == "letter" else _OF_SOUNDS
     return TreeView(
@@ -171,11 +171,13 @@ def _nodes(tree: Tree, asked: set[int], words: _Words) -> Iterator[_Node]:
         else:
             best, *rest = list(tree.distribution(node).items())[:MAX_OUTCOMES]
             likely = [best, *(each for each in rest if each[1] >= MIN_PROBABILITY)]
-            outcomes = [
-                (" ".join(map(_shown, o.split())) or words.no_outcome, p) for o, p in likely
-            ]
+            outcomes = [(_outcome(outcome, words), p) for outcome, p in likely]
             cut = f" in {leaves[node]:,} leaves" * (leaves[node] > 1)
             yield _Node(node, parent, answers, "", samples + cut, outcomes)
+
+
+def _outcome(phones: str, words: _Words) -> str:
+    return " ".join(map(_shown, phones.split())) or words.no_outcome
 
 
 def _is_flag(question: Question) -> bool:

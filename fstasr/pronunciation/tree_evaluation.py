@@ -6,11 +6,10 @@ from dataclasses import dataclass
 
 from fstasr.errors import InputError
 from fstasr.estimation.forest import Trees
-from fstasr.lm.files import as_model
 from fstasr.lm.model import NgramModel
 from fstasr.pronunciation.columns import in_columns
 from fstasr.pronunciation.corpus import PhoneCorpus
-from fstasr.pronunciation.dynamic_features import check_lm, examples
+from fstasr.pronunciation.dynamic_features import examples, lm_for
 from fstasr.pronunciation.dynamic_variants import spoken_unit
 from fstasr.types import StrPath
 
@@ -69,12 +68,9 @@ def evaluate_trees(
 ) -> TreeEvaluation:
     """Score the outcomes in held-out speech. `lm` is for trees that ask about predictability."""
     unit, asked = spoken_unit(trees), trees.attributes
-    check_lm(asked, lm, "--lm")
     counts: Counter[tuple[str, int, str]] = Counter()
     tokens = 0
-    for piece, row, outcome, is_part in examples(
-        corpus, unit, asked, None if lm is None else as_model(lm)
-    ):
+    for piece, row, outcome, is_part in examples(corpus, unit, asked, lm_for(asked, lm)):
         tokens += not is_part
         if not is_part and piece.name in trees:
             counts[piece.name, trees[piece.name].leaf(row), outcome] += 1

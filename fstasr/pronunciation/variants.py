@@ -11,7 +11,7 @@ from typing import Literal, TypeAlias
 from fstasr.pronunciation.corpus import Phones
 
 Variants: TypeAlias = dict[Phones, float]
-Flattening: TypeAlias = Literal["learned", "ones", "uniform", "quantised", "common"]
+Flattening: TypeAlias = Literal["none", "ones", "uniform", "quantised", "common"]
 RARE = 0.1
 """Below this, quantising makes a probability 0.01."""
 

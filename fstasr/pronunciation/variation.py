@@ -7,6 +7,7 @@ from statistics import median
 from typing import Any
 
 from fstasr.errors import InputError
+from fstasr.estimation.options import check_range
 from fstasr.evaluation.word_errors import texts_of
 from fstasr.lattice.results import Failure, Result
 from fstasr.lm.files import as_model
@@ -14,7 +15,6 @@ from fstasr.lm.model import NgramModel
 from fstasr.pronunciation import variation_pages
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.matching import Matcher
-from fstasr.pronunciation.options import check_least
 from fstasr.pronunciation.variation_statistics import (
     SIGNIFICANCE,
     Forms,
@@ -64,7 +64,7 @@ def variation_report(
     corpus: PhoneCorpus,
     *,
     lm: NgramModel | StrPath | None = None,
-    hypotheses: StrPath | Mapping[str, str] | Iterable[Result | Failure] | None = None,
+    decoded: StrPath | Mapping[str, str] | Iterable[Result | Failure] | None = None,
     min_count: int = MIN_COUNT,
 ) -> VariationReport:
     """Measure how the words of a corpus were said, and what that goes with.
@@ -72,15 +72,15 @@ def variation_report(
     Args:
         corpus: The speech.
         lm: An n-gram model, to study predictability too.
-        hypotheses: What a recogniser made of the same utterances, in any form that `score` takes.
+        decoded: What a recogniser made of the same utterances, in any form that `score` takes.
         min_count: The tokens that a word or syllable needs for its forms to be studied. It needs
             twice as many to be split in two.
     """
-    check_least(1, min_count=min_count)
+    check_range(1, min_count=min_count)
     if next(corpus.tokens(), None) is None:
         raise InputError("the corpus has no words", "give one from phone_corpus")
-    heard: Any = hypotheses
-    texts = None if heard is None else texts_of(heard)
+    hypotheses: Any = decoded
+    texts = None if hypotheses is None else texts_of(hypotheses)
     words = word_tokens(corpus, None if lm is None else as_model(lm), texts)
     matcher = Matcher(corpus.lexicon, corpus.phonetics)
     syllables, phones = (list(pieces(words, matcher, of_phones=each)) for each in (False, True))

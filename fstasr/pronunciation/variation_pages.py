@@ -9,9 +9,9 @@ from textwrap import fill
 from typing import Any, NamedTuple
 
 from fstasr.errors import InputError, printable
+from fstasr.estimation.options import check_range
 from fstasr.output import atomic_write
 from fstasr.pronunciation.columns import in_columns
-from fstasr.pronunciation.options import check_least
 from fstasr.pronunciation.variation_plots import NOTHING, Tables, plotted
 from fstasr.recognition.picture import SUFFIXES, check_picture_path
 from fstasr.types import StrPath
@@ -116,7 +116,7 @@ def _page(tables: Tables, top: int) -> str:
 
 
 def _sections(tables: Tables, top: int) -> Iterator[_Section]:
-    check_least(0, top=top)
+    check_range(0, top=top)
     for name, rows in tables.items():
         title, note = _HEADINGS[name]
         if shown := rows[:top] if name in _RANKINGS else rows:

@@ -59,17 +59,13 @@ def word_tokens(
         syllables = [corpus.phonetics.syllables(word.baseform) for word in utterance.words]
         factors = _factors(utterance, list(map(len, syllables)), lm)
         verdicts = _verdicts(utterance, hypotheses or {})
-        tokens += [
-            Saying(
-                w.word, syllables[n], w.outcomes, w.distance, w.word, speaker, factors[n], verdict
-            )
-            for n, (w, verdict) in enumerate(zip(utterance.words, verdicts, strict=True))
-        ]
+        for n, word in enumerate(utterance.words):
+            said = word.word, syllables[n], word.outcomes, word.distance
+            tokens.append(Saying(*said, word.word, speaker, factors[n], verdicts[n]))
     unknown = dict.fromkeys(token.word for token in tokens if "unigram" not in token.factors)
     if lm is not None and unknown:
-        logger.warning(
-            f"not in the language model, so of no predictability: {quote_some([*unknown])}"
-        )
+        shown = quote_some([*unknown])
+        logger.warning(f"not in the language model, so of no predictability: {shown}")
     return _with_relative_rates(tokens)
 
 
@@ -89,9 +85,7 @@ def _factors(
     utterance: Transcription, syllables: Sequence[int], lm: NgramModel | None
 ) -> list[dict[str, float]]:
     words = utterance.words
-    timed = [
-        measures.Timed(w.word, w.start, w.end, n) for w, n in zip(words, syllables, strict=True)
-    ]
+    timed = [measures.Timed(w.word, w.start, w.end, syllables[n]) for n, w in enumerate(words)]
     factors = [{"rate": each["rate"]} for each in measures.timing_attributes(timed)]
     if lm is not None:
         text = [word.word for word in words]

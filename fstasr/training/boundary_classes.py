@@ -8,18 +8,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from fstasr.acoustic.segmental.scorer import PAUSE
-from fstasr.errors import InputError, quote, raise_all
+from fstasr.errors import InputError
 from fstasr.estimation.gaussians import estimates
-from fstasr.estimation.tying import tie
-from fstasr.graph.context_maps import ANY, known_phone, rows_of
-from fstasr.textfile import read_text
+from fstasr.estimation.tying import standardised, tie
+from fstasr.graph.context_maps import ANY, known_phone
+from fstasr.graph.tables import parse_table, read_table
 from fstasr.training.maps import allowed_by, phone_attributes
 from fstasr.types import Floats, Ints, StrPath
 
 WITHOUT_FILE = "none", "count", "tree"
 """The values of the option `boundaries` that name no file."""
 WITHIN = "-"
-HEADER = "left | right | class"
 
 
 def counted_classes(worth: Floats, least: float) -> Ints:
@@ -30,24 +29,21 @@ def counted_classes(worth: Floats, least: float) -> Ints:
 
 def listed_classes(path: StrPath, phones: Sequence[str]) -> Ints:
     """The first line that matches applies. What none matches is as for a rare one by count."""
-    table, problems = np.full((len(phones), len(phones) + 1), -1), []
+    table = np.full((len(phones), len(phones) + 1), -1)
     classes: dict[str, int] = {}
 
-    def numbers(field: str, others: dict[str, int]) -> list[int]:
-        names = [each for name in field.split() for each in (phones if name == ANY else [name])]
+    def numbers(side: str, others: dict[str, int]) -> list[int]:
+        listed = dict.fromkeys(side.split())
+        names = [each for name in listed for each in (phones if name == ANY else [name])]
         return [others.get(n) or phones.index(known_phone(n, phones)) for n in names]
 
-    for line, fields in rows_of(read_text(path)):
-        try:
-            if len(fields) != 3 or not all(fields):
-                cause = f"{quote(' | '.join(fields))} is not a class of boundaries"
-                raise InputError(cause, f"write {HEADER}, with {WITHIN} on the right for within")
-            cells = np.ix_(numbers(fields[0], {}), numbers(fields[1], {WITHIN: len(phones)}))
-            number = classes.setdefault(fields[2], len(classes))
-            table[cells] = np.where(table[cells] < 0, number, table[cells])
-        except InputError as error:
-            problems.append(InputError(error.cause, error.remedy, path=path, line=line))
-    raise_all(problems)
+    def add(left: str, right: str, name: str) -> None:
+        cells = np.ix_(numbers(left, {}), numbers(right, {WITHIN: len(phones)}))
+        number = classes.setdefault(name, len(classes))
+        table[cells] = np.where(table[cells] < 0, number, table[cells])
+
+    if not parse_table(read_table(path), ("left", "right", "class"), add, path):
+        raise InputError("it lists no classes", "write lines of left | right | class", path=path)
     own = len(classes) + np.arange(len(phones))
     return _finished(table[:, :-1], np.where(table[:, -1] < 0, own, table[:, -1]))
 
@@ -57,8 +53,7 @@ def tied_classes(phones: Sequence[str], moments: Floats, least: float) -> Ints:
 
     `moments` is [phone, next phone or within, 1 + 2 * dims].
     """
-    spreads = estimates(moments.sum(axis=(0, 1)), 1e-10)[1]
-    between = moments[:, :-1] / np.concatenate([[1], np.sqrt(spreads), spreads])
+    between = standardised(moments)[:, :-1]
     asked = [
         phone_attributes(phones, estimates(between.sum(axis=axis), 0)[0][:, None], side)
         for side, axis in (("left", 1), ("right", 0))

@@ -24,8 +24,8 @@ from fstasr.lexicon.dictionary import Lexicon
 from fstasr.recognition.aligning.graph import TranscriptCompiler
 from fstasr.recognition.aligning.spelling import Token
 from fstasr.recognition.aligning.transcribed import Row, speech_in
-from fstasr.recognition.batches import Task, Workers
-from fstasr.recognition.utterances import Recording, Scores
+from fstasr.recognition.batches import Function, Label, Output, Task, Workers
+from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.rules.rewriter import Rewriter
 from fstasr.training.forward_backward import Network
 from fstasr.types import Floats, Ints
@@ -76,6 +76,11 @@ class Corpus:
     def frames(self) -> int:
         return sum(sample.frames for sample in self.samples)
 
+    @property
+    def phones(self) -> Ints:
+        """That of each of its contexts."""
+        return self.contexts.bases[np.unravel_index(self.numbers, self.contexts.shape)[0]]
+
     def chunks(self) -> list[list[Sample]]:
         count = max(MIN_CHUNKS, self.frames // CHUNK_FRAMES)
         lengths = np.array([sample.frames for sample in self.samples])
@@ -123,17 +128,10 @@ def read_corpus(
     compiler = TranscriptCompiler(
         lexicon, rules, contexts.untied(), identity, CompileOptions(), math.inf
     )
-    task: Task[_Label, list[Sample]] = Task(
-        function=partial(_samples, compiler, front_end, perturb),
-        sample_rate=lambda: front_end.cepstra.sample_rate,
-        settings=str,
-    )
-    labels = [(row.utterance, (row.words, row.speaker or "")) for row in rows]
-    outcomes = list(workers.over_utterances(task, labels))
-    samples = [sample for each in outcomes if not isinstance(each, Failure) for sample in each]
-    failures = tuple(each for each in outcomes if isinstance(each, Failure))
-    if not samples:
-        raise_all([failure.error for failure in failures])
+    function, rate = partial(_samples, compiler, front_end, perturb), front_end.cepstra.sample_rate
+    items = [(row.utterance, (row.words, row.speaker or "")) for row in rows]
+    read, failures = over_utterances(function, items, rate, workers)
+    samples = [sample for each in read.values() for sample in each]
     numbers = np.unique(np.concatenate([sample.network.contexts for sample in samples]))
 
     def renumbered(sample: Sample) -> Sample:
@@ -141,6 +139,21 @@ def read_corpus(
         return sample._replace(network=sample.network._replace(contexts=places))
 
     return Corpus(list(map(renumbered, samples)), contexts, numbers, failures)
+
+
+def over_utterances(
+    function: Function[Label, Output],
+    items: Sequence[tuple[Utterance, Label]],
+    sample_rate: int,
+    workers: Workers,
+) -> tuple[dict[int, Output], tuple[Failure, ...]]:
+    """The result of each item by its index, and the failures. It is an error if all fail."""
+    task = Task(function=function, sample_rate=lambda: sample_rate, settings=str)
+    outcomes = list(workers.over_utterances(task, items))
+    failures = tuple(each for each in outcomes if isinstance(each, Failure))
+    if len(failures) == len(items):
+        raise_all([failure.error for failure in failures])
+    return {n: each for n, each in enumerate(outcomes) if not isinstance(each, Failure)}, failures
 
 
 def _samples(
@@ -183,7 +196,6 @@ def network_of(compiler: TranscriptCompiler, words: Sequence[str]) -> Network:
     fst = from_pynini(to_pynini(graph.fst.with_arcs(olabel=EPSILON)).rmepsilon())
     assert fst.start == 0
     arcs, contexts = fst.arcs, graph.acoustics.units["hmm"][fst.arcs["ilabel"]]
-    offsets, targets, contexts = (
-        a.astype(np.int32) for a in (fst.offsets, arcs["target"], contexts)
-    )
-    return Network(offsets, targets, arcs["cost"].copy(), fst.final_costs.copy(), contexts)
+    offsets, targets = fst.offsets.astype(np.int32), arcs["target"].astype(np.int32)
+    costs, final_costs = arcs["cost"].copy(), fst.final_costs.copy()
+    return Network(offsets, targets, costs, final_costs, contexts.astype(np.int32))

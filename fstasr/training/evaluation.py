@@ -8,10 +8,17 @@ import numpy as np
 
 from fstasr.acoustic.model import AcousticModel, as_acoustic_model
 from fstasr.acoustic.segment_scores import SegmentScores
-from fstasr.acoustic.segmental.combination import PRIOR, UNIT, Combination, FrameSpans
+from fstasr.acoustic.segmental.combination import Combination, FrameSpans
 from fstasr.acoustic.segmental.gaussian import GaussianSegments
 from fstasr.acoustic.segmental.phone_table import read_phone_table
-from fstasr.acoustic.segmental.scorer import PAUSE, InContext, SegmentScorer, SpanScorer
+from fstasr.acoustic.segmental.scorer import (
+    PAUSE,
+    PRIOR,
+    UNIT,
+    InContext,
+    SegmentScorer,
+    SpanScorer,
+)
 from fstasr.audio.segments import Segments
 from fstasr.errors import InputError, quote_some
 from fstasr.evaluation.word_errors import ErrorReport, score

@@ -36,8 +36,7 @@ def frame_front_end(sample_rate: int) -> FrontEnd:
         transform="dct",
         lifter=22,
     )
-    taps = [make_taps(weights, cepstra.num_cepstra) for weights in (STATIC, DELTA, DOUBLE_DELTA)]
-    return FrontEnd(cepstra=cepstra, taps=np.concatenate(taps, axis=2))
+    return with_differences(cepstra)
 
 
 def segment_front_end(sample_rate: int) -> FrontEnd:
@@ -64,6 +63,13 @@ def spliced(front_end: FrontEnd) -> FrontEnd:
     frames, cepstra, _ = front_end.taps.shape
     taps = np.eye(frames * cepstra, dtype=np.float32).reshape(frames, cepstra, -1)
     return replace(front_end, taps=taps)
+
+
+def with_differences(cepstra: MelCepstra) -> FrontEnd:
+    """The first 13 of them, and two orders of their differences."""
+    orders = STATIC, DELTA, DOUBLE_DELTA
+    taps = [make_taps(weights, cepstra.num_cepstra)[..., :13] for weights in orders]
+    return FrontEnd(cepstra=cepstra, taps=np.concatenate(taps, axis=2))
 
 
 def plain(cepstra: MelCepstra) -> FrontEnd:

@@ -4,7 +4,6 @@ import hashlib
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
-from os import PathLike
 from pathlib import Path
 from typing import get_args
 
@@ -13,10 +12,10 @@ import numpy as np
 from fstasr.acoustic.trained import HmmSystem, read_model
 from fstasr.builtin import EN_US
 from fstasr.errors import BudgetError, InputError, quote, quote_some, suggestion
-from fstasr.evaluation.speakers import read_speakers
 from fstasr.graph.context_maps import ContextMap, Line, is_reserved, parse_lines, word_phones_in
 from fstasr.graph.contexts import ACROSS, MAX_CONTEXTS, Contexts
 from fstasr.graph.options import CompileOptions
+from fstasr.graph.tables import read_table
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.multiwords import JOINER
@@ -26,9 +25,10 @@ from fstasr.recognition.batches import Workers
 from fstasr.recognition.sources import RulesSource, Sources
 from fstasr.recognition.utterances import Recording
 from fstasr.rules.rewriter import Rewriter
-from fstasr.textfile import is_file, read_text
+from fstasr.textfile import is_file
 from fstasr.training.corpus import Corpus, read_corpus
 from fstasr.training.front_ends import frame_front_end, sample_rate_of
+from fstasr.training.groups import groups_of
 from fstasr.training.options import MapKind, TrainOptions
 from fstasr.training.stages import Stages
 from fstasr.types import StrPath
@@ -55,7 +55,7 @@ def train_hmms(
     spoken = Lexicon({word: words[word] for row in rows for word in row.words})
     contexts, lines = _contexts(words, spoken, rewriter, settings)
     front_end = frame_front_end(settings.sample_rate or sample_rate_of(rows))
-    members = _groups(groups, rows)
+    members = {} if groups is None else groups_of(groups, rows)
     check_writable(output, to_read_back=True)
 
     logger.info(f"reading {len(rows):,} utterances")
@@ -66,9 +66,9 @@ def train_hmms(
     _warn_of_unheard(corpus, lines or [])
     stages = Stages(corpus, settings, lines, members, workers)
     run = hashlib.sha256(repr((corpus.digest(), settings, lines, members)).encode()).hexdigest()
-    system, done = _resumed(checkpoint, run) if resume else (None, 0)
-    system = system or stages.flat_start(front_end)
-    listed = stages.listed()
+    system, done, listed = stages.flat_start(front_end), 0, stages.listed()
+    if resume:
+        system, done = _resumed(checkpoint, run, system, len(listed))
     for number, stage in enumerate(listed[done:], done + 1):
         logger.info(f"stage {number} of {len(listed)}")
         system = stage(system)
@@ -109,42 +109,22 @@ def _contexts(
         if not is_file(options.context):
             remedy = f"name the file of a map, or one of {', '.join(get_args(MapKind))}"
             raise InputError(f"there is no context map {quote(options.context)}", remedy)
-        lines = parse_lines(read_text(options.context), phones, options.context)
+        lines = parse_lines(read_table(options.context), phones, options.context)
         own = set(word_phones_in(lines))
     if own and rules is not None:
-        raise InputError(
-            "a word's own units are not used under rules", "leave out one or the other"
-        )
+        raise InputError("a word's own units are not used under rules", "leave out one of them")
     contexts = Contexts(phones, tuple(sorted(pair for pair in own if pair[1] in phones[1:])))
     if np.prod(contexts.shape) > MAX_CONTEXTS:
         cause = f"{len(phones):,} phones and {len(own):,} of words make too many contexts"
-        raise BudgetError(
-            cause, "use 150 or fewer: are they separated by spaces?", path=lexicon.path
-        )
+        remedy = "use 150 or fewer: are they separated by spaces?"
+        raise BudgetError(cause, remedy, path=lexicon.path)
     return contexts, lines
-
-
-def _groups(source: StrPath | Mapping[str, str] | None, rows: Sequence[Row]) -> dict[str, str]:
-    """Those of the speakers that the manifest has."""
-    if source is None:
-        return {}
-    groups = read_speakers(source) if isinstance(source, str | PathLike) else source
-    if unnamed := [row.utterance.id for row in rows if not row.speaker]:
-        cause = f"the utterances {quote_some(unnamed)} have no speaker, and so no group"
-        raise InputError(cause, 'fill the manifest\'s column "speaker"')
-    speakers = sorted({row.speaker or "" for row in rows})
-    if lacking := [speaker for speaker in speakers if speaker not in groups]:
-        cause = f"no group is given for the speakers {quote_some(lacking)}"
-        path = source if isinstance(source, str | PathLike) else None
-        raise InputError(cause, "write a line SPEAKER GROUP for each", path=path)
-    return {speaker: str(groups[speaker]) for speaker in speakers}
 
 
 def _describe(corpus: Corpus) -> None:
     speakers = {sample.speaker for sample in corpus.samples} - {""}
-    logger.info(
-        f"minutes of speech: {corpus.frames / 6000:,.1f}; named speakers: {len(speakers):,}"
-    )
+    minutes = corpus.frames / 6000
+    logger.info(f"minutes of speech: {minutes:,.1f}; named speakers: {len(speakers):,}")
     if narrow := [sample.id for sample in corpus.samples if sample.is_narrow]:
         logger.warning(
             f"the recordings {quote_some(narrow)} lack frequencies that the model uses; "
@@ -153,27 +133,31 @@ def _describe(corpus: Corpus) -> None:
 
 
 def _warn_of_unheard(corpus: Corpus, lines: Sequence[Line]) -> None:
-    contexts = corpus.contexts
-    heard = set(contexts.bases[np.unravel_index(corpus.numbers, contexts.shape)[0]].tolist())
+    contexts, heard = corpus.contexts, set(corpus.phones.tolist())
     if unheard := [phone for n, phone in enumerate(contexts.phones) if n not in heard]:
-        logger.warning(
-            f"no transcript has the phones {quote_some(unheard, 20)}, which stay untrained"
-        )
+        shown = quote_some(unheard, 20)
+        logger.warning(f"no transcript has the phones {shown}, which stay untrained")
     if units := ContextMap(contexts, lines).unmatched(corpus.numbers):
         logger.warning(f"no transcript has the units {quote_some(units)}, which stay as monophones")
 
 
-def _resumed(checkpoint: Path, run: str) -> tuple[HmmSystem | None, int]:
+def _resumed(checkpoint: Path, run: str, start: HmmSystem, stages: int) -> tuple[HmmSystem, int]:
+    """The latest model of a run that began with `start`, and how many stages are done."""
     if not is_file(checkpoint):
         logger.info("there is no checkpoint, so training starts from the beginning")
-        return None, 0
+        return start, 0
     system = read_model(checkpoint)
-    if not isinstance(system, HmmSystem) or system.settings.get("run") != run:
+    if not (
+        isinstance(system, HmmSystem)
+        and system.settings.get("run") == run
+        and system.settings.get("stages") in range(stages)
+        and system.context_map.contexts == start.context_map.contexts
+        and system.front_end.cepstra == start.front_end.cepstra
+    ):
         cause = "the checkpoint is of other speech, or other options"
-        raise InputError(
-            cause, "give those of the first run, or leave out --resume", path=checkpoint
-        )
-    return system, system.settings["stages"]
+        remedy = "give those of the first run, or leave out --resume"
+        raise InputError(cause, remedy, path=checkpoint)
+    return system, int(system.settings["stages"])
 
 
 def _unaligned(ids: Sequence[str], rows: Iterable[Row]) -> Iterable[Failure]:

@@ -8,13 +8,13 @@ from threadpoolctl import threadpool_limits
 
 from fstasr.acoustic.hybrid import Hybrid
 from fstasr.acoustic.segmental.durations import Durations
-from fstasr.audio.features import DELTA, DOUBLE_DELTA, STATIC, FrontEnd, make_taps
+from fstasr.audio.features import FrontEnd
 from fstasr.estimation.net import Net
 from fstasr.graph.contexts import STATES
 from fstasr.graph.tied import TiedStates
 from fstasr.recognition.batches import Workers
-from fstasr.training.front_ends import net_front_end
-from fstasr.training.labels import LabelledSpeech, Take, takes_of
+from fstasr.training.front_ends import net_front_end, with_differences
+from fstasr.training.labels import LabelledSpeech, Take, log_priors, takes_of
 from fstasr.training.nets import fit_classifier
 from fstasr.training.options import TrainOptions
 from fstasr.training.tied_states import hours_in, tied_states
@@ -26,7 +26,7 @@ logger = logging.getLogger(__name__)
 OFFSETS = np.array([-13, -10, -7, -5, -3, -2, -1, 0, 1, 2, 3, 5, 7, 10, 13])
 """The frames that the net sees."""
 STATES_AN_HOUR = 300
-"""For one hour of speech. They grow more slowly than it does."""
+"""For one hour of speech."""
 EXAMPLES, EPOCHS = 8_000_000, (1.0, 4.0)
 """By default it learns from about so many frames, within these numbers of passes."""
 CHANNEL_NOISE = 0.4
@@ -40,7 +40,7 @@ def train_hybrid(
 ) -> tuple[Hybrid, dict[str, float]]:
     front_end = net_front_end(options.sample_rate or speech.sample_rate)
     takes = takes_of(speech, front_end, workers, perturb=options.perturb)
-    takes, count = [take for take in takes if len(take.frames)], len(speech.phones)
+    count = len(speech.phones)
     phones = np.concatenate([take.phones.phones for take in takes])
     lengths = np.concatenate([np.diff(take.state_edges) for take in takes]).reshape(-1, STATES)
     if options.context == "phones":
@@ -68,14 +68,13 @@ def train_hybrid(
         )
     visits = np.bincount(phones, minlength=count)[:, None]
     frames = np.column_stack([np.bincount(phones, each, count) for each in lengths.T])
-    counts = np.bincount(classes, minlength=outputs) + 1
     model = Hybrid(
         front_end=examples.as_front_end(front_end, net.layers[0].transform),
         net=Net(net.layers[1:]),
         phones=speech.phones,
         states=states,
         stays=(1 - (visits + 1) / (frames + 2)).clip(*STAY_RANGE),
-        log_priors=np.log(counts / counts.sum()),
+        log_priors=log_priors(np.bincount(classes, minlength=outputs)),
         durations=Durations.of(phones, lengths.sum(axis=1), count),
     )
     return model, SEARCH
@@ -84,16 +83,13 @@ def train_hybrid(
 def _tied(
     phones: tuple[str, ...], takes: list[Take], front_end: FrontEnd, options: TrainOptions
 ) -> TiedStates:
-    """A tree compares Gaussians, so it gets their usual 13 cepstra and two differences."""
-    logger.info("tying states")
-    taps = [make_taps(each, front_end.dims)[..., :13] for each in (STATIC, DELTA, DOUBLE_DELTA)]
-    usual = replace(front_end, taps=np.concatenate(taps, axis=2))
+    """A tree compares Gaussians, so it gets their usual features."""
+    usual = with_differences(front_end.cepstra)
 
     def frames_of(take: Take) -> tuple[Floats, Ints]:
         return usual.filtered(usual.padded(take.frames)), take.state_edges
 
-    count = round(STATES_AN_HOUR * hours_in(takes) ** 0.65)
-    return tied_states(phones, takes, frames_of, count, options)
+    return tied_states(phones, takes, frames_of, STATES_AN_HOUR, options)
 
 
 class _Examples:

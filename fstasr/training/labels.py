@@ -22,10 +22,10 @@ from fstasr.lexicon.dictionary import Lexicon
 from fstasr.recognition.aligning.aligner import Aligner
 from fstasr.recognition.aligning.states import fitted_words
 from fstasr.recognition.aligning.transcribed import Row
-from fstasr.recognition.batches import Task, Workers
+from fstasr.recognition.batches import Workers
 from fstasr.recognition.sources import RulesSource
 from fstasr.recognition.utterances import Recording, Scores
-from fstasr.training.corpus import COPY_WORTH, at_speeds, short_speech_in
+from fstasr.training.corpus import COPY_WORTH, at_speeds, over_utterances, short_speech_in
 from fstasr.types import Floats, Ints, StrPath
 
 
@@ -83,9 +83,9 @@ class LabelledSpeech:
         phones = np.concatenate([labels.phones.phones for _, labels in self._rows])
         seconds = np.concatenate([np.diff(labels.seconds[::STATES]) for _, labels in self._rows])
         frames = seconds / frame_seconds
-        counts = np.bincount(phones, frames, len(self.phones)) + 1
+        priors = log_priors(np.bincount(phones, frames, len(self.phones)))
         durations = Durations.of(phones, frames, len(self.phones))
-        PhoneTable(self.phones, np.log(counts / counts.sum()), durations).save(path)
+        PhoneTable(self.phones, priors, durations).save(path)
 
 
 def words_of(speech: LabelledSpeech) -> tuple[str, ...]:
@@ -106,19 +106,10 @@ def labelled(
     words = tuple(sorted({word.casefold() for row in rows for word in row.words}))
     aligner = Aligner(lexicon=lexicon, rules=rules, model=model, mismatch_cost=math.inf)
     numbers = [{name: number for number, name in enumerate(names)} for names in (phones, words)]
-    task: Task[str, Labels] = Task(
-        function=partial(_labels, aligner, model, Chains(hmms), numbers[0], numbers[1]),
-        sample_rate=lambda: model.sample_rate,
-        settings=str,
-    )
+    function = partial(_labels, aligner, model, Chains(hmms), numbers[0], numbers[1])
     items = [(row.utterance, " ".join(row.words)) for row in rows]
-    outcomes = list(workers.over_utterances(task, items))
-    failures = tuple(each for each in outcomes if isinstance(each, Failure))
-    kept = [
-        (row, each) for row, each in zip(rows, outcomes, strict=True) if isinstance(each, Labels)
-    ]
-    if not kept:
-        raise_all([failure.error for failure in failures])
+    found, failures = over_utterances(function, items, model.sample_rate, workers)
+    kept = [(rows[index], labels) for index, labels in found.items()]
     return LabelledSpeech(phones, failures, sample_rate, words, kept)
 
 
@@ -135,15 +126,16 @@ def takes_of(
             (row.utterance, (labels, voices.setdefault(row.speaker or f" {n}", len(voices))))
             for n, (row, labels) in enumerate(speech._rows)
         ]
-        task: Task[tuple[Labels, int], list[Take]] = Task(
-            function=partial(_takes, front_end, perturb),
-            sample_rate=lambda: front_end.cepstra.sample_rate,
-            settings=str,
-        )
-        outcomes = list(workers.over_utterances(task, items))
-        raise_all([each.error for each in outcomes if isinstance(each, Failure)])
-        speech._last[key] = [take for each in outcomes if isinstance(each, list) for take in each]
+        function, rate = partial(_takes, front_end, perturb), front_end.cepstra.sample_rate
+        read, failures = over_utterances(function, items, rate, workers)
+        raise_all([failure.error for failure in failures])
+        speech._last[key] = [take for each in read.values() for take in each if len(take.frames)]
     return speech._last[key]
+
+
+def log_priors(counts: Ints | Floats) -> Floats:
+    """With one more of each class, so that none is impossible."""
+    return np.log((counts + 1) / (counts + 1).sum())
 
 
 def joined(parts: Sequence[InContext]) -> InContext:
@@ -152,9 +144,8 @@ def joined(parts: Sequence[InContext]) -> InContext:
 
 def in_a_row(phones: Ints, places: Ints, words: Ints) -> InContext:
     """Phones that follow each other, with silence beyond both ends."""
-    return InContext(
-        np.append(PAUSE, phones[:-1]), phones, np.append(phones[1:], PAUSE), places, words
-    )
+    lefts, rights = np.append(PAUSE, phones[:-1]), np.append(phones[1:], PAUSE)
+    return InContext(lefts, phones, rights, places, words)
 
 
 def _labels(
@@ -171,10 +162,8 @@ def _labels(
     features = model.features(samples)
     heard = aligner.align(samples, text, sample_rate=model.sample_rate)
     items = _with_pauses(heard.words, next(iter(phones)), len(features) * model.frame_seconds)
-    edges, rows = [], []
-    for item, (start, chain, fit) in zip(
-        items, fitted_words(model, chains, features, items), strict=True
-    ):
+    fits, edges, rows = fitted_words(model, chains, features, items), [], []
+    for item, (start, chain, fit) in zip(items, fits, strict=True):
         count = len(item.phones)
         firsts = np.ceil(np.arange(STATES * count) * chain.length / STATES)
         evenly = np.arange(STATES * count) * len(fit.states) // (STATES * count)

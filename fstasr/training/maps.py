@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from fstasr.estimation.gaussians import estimates
-from fstasr.estimation.tying import Answers, tie
+from fstasr.estimation.tying import Answers, standardised, tie
 from fstasr.graph.context_maps import ANY, Line
 from fstasr.graph.contexts import ACROSS, STATES, Contexts
 from fstasr.lexicon.phonetics import Phonetics
@@ -72,11 +72,10 @@ def tied_lines(contexts: Contexts, numbers: Ints, moments: Floats, leaves: int) 
 
     `moments` is [context, state, 1 + 2 * dims], for the contexts in `numbers`.
     """
-    dims, spreads = moments.shape[2] // 2, estimates(moments.sum(axis=(0, 1)), 1e-10)[1]
-    moments = moments / np.concatenate([[1], np.sqrt(spreads), spreads])
+    moments = standardised(moments)
     centres, lefts, rights = np.unravel_index(numbers, contexts.shape)
     phones = contexts.bases[centres]
-    pooled = np.zeros((len(contexts.phones), STATES, 1 + 2 * dims))
+    pooled = np.zeros((len(contexts.phones), STATES, moments.shape[2]))
     np.add.at(pooled, phones, moments)
     means = estimates(pooled, 0)[0]
     # A neighbour on the left touches the phone with its end, and one on the right with its start.
@@ -94,19 +93,12 @@ def tied_lines(contexts: Contexts, numbers: Ints, moments: Floats, leaves: int) 
         for state in range(STATES)
         if len(rows := np.flatnonzero((phones[places] == phone) & (states == state)))
     }
-    grown = tie(
-        columns,
-        moments[places, states],
-        [*roots.values()],
-        leaves=leaves,
-        min_frames=MIN_TIED_FRAMES,
-    )
+    heard = moments[places, states]
+    grown = tie(columns, heard, [*roots.values()], leaves=leaves, min_frames=MIN_TIED_FRAMES)
     lines = []
     for (phone, state), tree in zip(roots, grown, strict=True):
         for number, answers in enumerate(tree, 1):
-            left, right = (
-                _sides(contexts, allowed_by(answers, attributes)) for attributes in asked
-            )
+            left, right = (_sides(contexts, allowed_by(answers, each)) for each in asked)
             name = contexts.phones[phone]
             lines.append(Line(name, state, left, right, ANY, f"{name} {number}"))
     return lines

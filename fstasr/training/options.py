@@ -3,7 +3,7 @@
 import math
 import os
 from dataclasses import dataclass, fields
-from typing import Literal, TypeAlias, get_args, get_origin
+from typing import Literal, TypeAlias, get_args
 
 from fstasr.acoustic.segmental.posterior import Judgement
 from fstasr.acoustic.segmental.units import KINDS, SIDES, WORD
@@ -11,6 +11,7 @@ from fstasr.audio.bands import Normalisation
 from fstasr.audio.segmenter import Segmenter, SegmenterKind
 from fstasr.errors import InputError, quote
 from fstasr.estimation.net import Net
+from fstasr.estimation.options import check_choices, check_range
 
 ModelKind: TypeAlias = Literal["hmm", "segment", "ssm", "hybrid", "posterior"]
 MapKind: TypeAlias = Literal[
@@ -35,7 +36,7 @@ _TAKEN = {
 """The options that each kind takes. All take those that none lists."""
 _RANGES = {
     **dict.fromkeys(["min_count", "offset_min_count", "states", "gaussians"], (1, math.inf)),
-    "steps": (4, math.inf),
+    "steps": (4, 1000),
     "seed": (0, 2**32 - 1),
     "sample_rate": (4000, MAX_SAMPLE_RATE),
     "spacing_seconds": (0.005, 0.2),
@@ -70,7 +71,8 @@ class TrainOptions:
     state for fixed and variable, by default 4; or in a phone for tied, by default 40. For segment
     and ssm, the most in one mixture."""
     lda: bool = True
-    """Project wider features by LDA and MLLT, in place of the paper's."""
+    """Project wider features by LDA and MLLT. Otherwise they are cepstra and their differences,
+    or for segment, principal components."""
     perturb: bool = True
     """Train on each recording at three speeds. It takes over twice as long."""
     sample_rate: int | None = None
@@ -97,8 +99,9 @@ class TrainOptions:
     """For hmm: how often the main stage estimates. The others do so about half as often."""
 
     segmenter: Literal["auto", SegmenterKind] = "auto"
-    """Where segments may start and end: at peaks of spectral change, or on a grid, which is the
-    default for ssm. For posterior also by a net: denser where it is surer, or at its peaks."""
+    """For segment, ssm and posterior: where segments may start and end: at peaks of spectral
+    change, or on a grid, which is the default for ssm. Posterior can also ask a net, and put them
+    denser where it is surer (learned) or at its peaks."""
     spacing_seconds: float = 0.02
     """The step of that grid, or about the least time between those peaks."""
     longest_seconds: float = 0.5
@@ -120,14 +123,15 @@ class TrainOptions:
     """For segment: which boundaries share a model: none, count, tree, or a file of classes."""
 
     hidden: int | None = None
-    """For a net: the units in each hidden layer. By default they grow with the amount of speech."""
+    """For hybrid and posterior: the units in each hidden layer. By default 200 for posterior, and
+    for hybrid more with more speech."""
     layers: int | None = None
-    """For a net: how many hidden layers it has. By default 4 for hybrid, and 2 for posterior."""
+    """For those nets: how many hidden layers. By default 4 for hybrid, and 2 for posterior."""
     epochs: float | None = None
-    """For a net: how many passes it makes over its examples. By default fewer, the more it has."""
+    """For those nets: how many passes over the examples. By default fewer, the more there are."""
     even_sampling: float = 0.0
-    """For a net: from 0, which draws examples as they come, to 1, which draws all classes equally
-    often."""
+    """For those nets: from 0, which draws examples as they come, to 1, which draws all classes
+    equally often."""
     classifier: Literal["net", "svm"] = "net"
     """For posterior: what tells phones apart."""
     projection: Literal["none", "lda", "kernel-lda"] = "none"
@@ -138,7 +142,10 @@ class TrainOptions:
     """For posterior: what says how likely a segment is to be a phone at all."""
 
     def __post_init__(self) -> None:
-        self._check_each()
+        check_choices(self)
+        for name, (least, most) in _RANGES.items():
+            check_range(least, most, **{name: getattr(self, name)})
+        self._check_kind()
         words = [self.word_units] if isinstance(self.word_units, str) else self.word_units
         usual = "right-biphones" if self.kind == "segment" else "tree"
         tidy = {
@@ -181,16 +188,9 @@ class TrainOptions:
         kind = usual if self.segmenter == "auto" else self.segmenter
         return Segmenter(kind=kind, spacing=spacing, longest=longest, net=net)
 
-    def _check_each(self) -> None:
+    def _check_kind(self) -> None:
         for field in fields(self):
             value, flag = getattr(self, field.name), field.name.replace("_", "-")
-            if get_origin(field.type) is Literal and value not in get_args(field.type):
-                remedy = f"give {' or '.join(get_args(field.type))}"
-                raise InputError(f"{flag} is {value!r}", remedy)
-            least, most = _RANGES.get(field.name, (None, math.inf))
-            if least is not None and value is not None and not least <= value <= most:
-                bound = f"{most} or less" if value > most else f"{least} or more"
-                raise InputError(f"{flag} is {value}", f"give {bound}")
             kinds = [kind for kind, names in _TAKEN.items() if field.name in names.split()]
             if kinds and self.kind not in kinds and value not in (field.default, []):
                 remedy = f"leave it out, or give --kind {' or '.join(kinds)}"

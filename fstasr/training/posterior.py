@@ -14,7 +14,7 @@ from fstasr.estimation.net import Net
 from fstasr.recognition.batches import Workers
 from fstasr.training import nets
 from fstasr.training.front_ends import band_front_end
-from fstasr.training.labels import LabelledSpeech, Take, takes_of
+from fstasr.training.labels import LabelledSpeech, Take, log_priors, takes_of
 from fstasr.training.options import TrainOptions
 from fstasr.training.segment_tokens import Segmented, segmented
 from fstasr.types import Floats, Ints
@@ -48,19 +48,13 @@ def train_posterior(
     speech: LabelledSpeech, options: TrainOptions, workers: Workers
 ) -> tuple[PosteriorSegments, dict[str, float]]:
     front_end = band_front_end(options.sample_rate or speech.sample_rate)
-    takes = [
-        t for t in takes_of(speech, front_end, workers, perturb=options.perturb) if len(t.frames)
-    ]
+    takes = takes_of(speech, front_end, workers, perturb=options.perturb)
     logger.info("training segment classifiers")
     with threadpool_limits(workers.jobs, "blas"):
         segmenter = _segmenter(takes, options, front_end.cepstra.frame_rate)
         true, phones, false = _tokens(segmented(takes, segmenter), segmenter, options)
         standardiser, count = nets.standardiser(true), len(speech.phones)
-        true, false, counts = (
-            standardiser(true),
-            standardiser(false),
-            np.bincount(phones, minlength=count) + 1,
-        )
+        true, false = standardiser(true), standardiser(false)
         model = PosteriorSegments(
             front_end=front_end,
             segmenter=segmenter,
@@ -69,7 +63,7 @@ def train_posterior(
             normalisation=options.normalisation,
             standardiser=standardiser,
             classifier=_classifier(true, phones, count, options),
-            log_priors=np.log(counts / counts.sum()),
+            log_priors=log_priors(np.bincount(phones, minlength=count)),
             judgement=options.segment_probability,
             judge=None,
             prior_exponent=PRIOR_EXPONENT,
@@ -100,11 +94,8 @@ def _segmenter(takes: Sequence[Take], options: TrainOptions, frame_rate: int) ->
         features = np.concatenate([change_features(take.frames) for take in some])
         targets = np.concatenate([boundary_targets(np.unique([0, *take.edges])) for take in some])
         first = nets.standardiser(features)
-        net = first.then(
-            nets.fit_regressor(
-                first(features), targets[:, None], hidden=SEGMENTER_HIDDEN, seed=options.seed
-            )
-        )
+        features, targets, seed = first(features), targets[:, None], options.seed
+        net = first.then(nets.fit_regressor(features, targets, hidden=SEGMENTER_HIDDEN, seed=seed))
     return options.segmenter_for(frame_rate, net)
 
 
@@ -125,27 +116,19 @@ def _tokens(
         count = min(share, near.shape[1])
         false.append(windows.of_segments(*random.permutation(near, axis=1)[:, :count]))
         false.append(windows.of_segments(*take.false_spans(segmenter.longest, count, random)))
-    return (
-        np.concatenate(true),
-        np.concatenate([t.phones.phones for t in takes]),
-        np.concatenate(false),
-    )
+    phones = np.concatenate([take.phones.phones for take in takes])
+    return np.concatenate(true), phones, np.concatenate(false)
 
 
 def _classifier(features: Floats, phones: Ints, count: int, options: TrainOptions) -> Net:
     first = nets.standardiser(features)
     if options.projection != "none":
-        is_kernel, some = (
-            options.projection == "kernel-lda",
-            slice(None, None, 1 + len(phones) // 50_000),
-        )
-        first = nets.fit_projection(
-            features[some], phones[some], is_kernel=is_kernel, seed=options.seed
-        )
+        some = slice(None, None, 1 + len(phones) // 50_000)
+        is_kernel, seed = options.projection == "kernel-lda", options.seed
+        first = nets.fit_projection(features[some], phones[some], is_kernel=is_kernel, seed=seed)
         first = first.then(nets.standardiser(first(features[some])))
-    features = np.concatenate(
-        [first(part) for part in np.array_split(features, 1 + len(phones) // 20_000)]
-    )
+    parts = np.array_split(features, 1 + len(phones) // 20_000)
+    features = np.concatenate([first(part) for part in parts])
     if options.classifier == "svm":
         return first.then(nets.fit_svm(features, phones, count, seed=options.seed))
     net = nets.fit_classifier(

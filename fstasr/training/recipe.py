@@ -2,16 +2,19 @@
 
 import logging
 import tempfile
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+from fstasr.acoustic.hybrid import Hybrid
 from fstasr.acoustic.model import AcousticModel, frame_model, load_model
+from fstasr.acoustic.segmental.scorer import SegmentScorer
 from fstasr.acoustic.trained import Learned
 from fstasr.builtin import EN_US
 from fstasr.errors import InputError
 from fstasr.graph.options import CompileOptions
+from fstasr.graph.tables import read_table
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.output import check_writable
@@ -24,14 +27,29 @@ from fstasr.recognition.aligning.transcribed import (
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource, with_guesses
 from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource, Sources
+from fstasr.training.boundary_classes import WITHOUT_FILE
 from fstasr.training.front_ends import sample_rate_of
 from fstasr.training.hmms import train_hmms
-from fstasr.training.kinds import prepared
+from fstasr.training.hybrid import train_hybrid
 from fstasr.training.labels import LabelledSpeech, labelled
 from fstasr.training.options import TrainOptions
+from fstasr.training.posterior import train_posterior
+from fstasr.training.segments import train_segments
+from fstasr.training.ssm import train_ssm
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
+
+_Train: TypeAlias = Callable[
+    [LabelledSpeech, TrainOptions, Workers], tuple[SegmentScorer | Hybrid, dict[str, float]]
+]
+"""It returns a model and its search defaults."""
+_FROM_LABELS: dict[str, _Train] = {
+    "segment": train_segments,
+    "ssm": train_ssm,
+    "hybrid": train_hybrid,
+    "posterior": train_posterior,
+}
 
 
 @dataclass(frozen=True)
@@ -97,10 +115,11 @@ def train_model(
     if isinstance(speech, LabelledSpeech) and (aligner is not None or any(sources)):
         raise InputError("this speech is already labelled", "give no lexicon, rules or aligner")
     check_writable(output, to_read_back=True)
-    train = prepared(settings)
+    if settings.boundaries not in WITHOUT_FILE:
+        read_table(settings.boundaries)  # a wrong path is not to wait for the alignment
     if not isinstance(speech, LabelledSpeech):
         speech = _labelled(*_transcripts(speech, *sources), rules, aligner, workers)
-    scorer, search = train(speech, settings, workers)
+    scorer, search = _FROM_LABELS[settings.kind](speech, settings, workers)
     Learned(scorer, {"search": search, "options": asdict(settings)}).save(output)
     return Training(load_model(output), speech.failures)
 

@@ -125,15 +125,13 @@ def _with_sums_of_sides(
 def _columns(units: Units, phones: int, heard: InContext) -> Ints:
     """[tokens, kinds + 1]: the column of each kind of unit or -1, and last that of the phone."""
     found = [units.of_kind(kind, heard) for kind in units.kinds]
-    return np.column_stack(
-        [*(np.where(each < 0, -1, phones + each) for each in found), heard.phones]
-    )
+    columns = [np.where(each < 0, -1, phones + each) for each in found]
+    return np.column_stack([*columns, heard.phones])
 
 
 def _means(tokens: Tokens, units: Units, phones: int) -> Floats:
     columns = _columns(units, phones, tokens.phones)
     rows, kinds = np.nonzero(columns >= 0)
     count = phones + len(units.keys)
-    return estimates(
-        moments_by(columns[rows, kinds], count, tokens.features, rows, np.ones(len(rows))), 0
-    )[0]
+    moments = moments_by(columns[rows, kinds], count, tokens.features, rows, np.ones(len(rows)))
+    return estimates(moments, 0)[0]

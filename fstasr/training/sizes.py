@@ -9,7 +9,7 @@ from fstasr.types import Floats, Ints
 
 FRAMES_AN_HOUR = 360_000
 STATES_AN_HOUR, GAUSSIANS_AN_HOUR = 700, 3200
-"""For one hour. The states grow more slowly than the speech."""
+"""For one hour of speech."""
 MAX_STATES = 6000
 MONOPHONE_GAUSSIANS = 6
 MIN_FRAMES = 25
@@ -23,9 +23,8 @@ class Sizes:
     def __init__(self, options: TrainOptions, frames: int, share: float) -> None:
         """`share` is of the size of the final model."""
         self._options, hours = options, frames / FRAMES_AN_HOUR
-        self.states = round(
-            share * (options.states or min(STATES_AN_HOUR * hours**0.65, MAX_STATES))
-        )
+        states = options.states or min(states_for(hours, STATES_AN_HOUR), MAX_STATES)
+        self.states = round(share * states)
         self._gaussians = share * (options.gaussians or min(GAUSSIANS_AN_HOUR * hours, MAX_TOTAL))
 
     def of_monophones(self, trainer: Trainer) -> Ints:
@@ -38,13 +37,17 @@ class Sizes:
         """For those that some targets train. With `like`, those others share the total."""
         (frames, visits), kind = trainer.loads(targets), self._options.mixtures
         if kind == "auto":
-            return _by_frames(
-                frames, frames if like is None else trainer.loads(like)[0], self._gaussians
-            )
+            sharing = frames if like is None else trainer.loads(like)[0]
+            return _by_frames(frames, sharing, self._gaussians)
         most = self._options.gaussians or _USUAL[kind]
         if kind == "variable":
             return variable_order(visits, most)
         return np.where(frames >= 1, most, 1)
+
+
+def states_for(hours: float, for_one_hour: int) -> float:
+    """Tied states grow more slowly than the speech."""
+    return float(for_one_hour * hours**0.65)
 
 
 def variable_order(counts: Floats, most: int) -> Ints:

@@ -13,7 +13,7 @@ from fstasr.training.front_ends import frame_front_end, plain, spliced
 from fstasr.training.labels import LabelledSpeech, Take, takes_of
 from fstasr.training.options import TrainOptions
 from fstasr.training.stages import LDA_DIMS
-from fstasr.training.tied_states import hours_in, tied_states
+from fstasr.training.tied_states import tied_states
 from fstasr.types import Floats, Ints
 
 logger = logging.getLogger(__name__)
@@ -32,15 +32,12 @@ def train_ssm(
 ) -> tuple[StochasticSegments, dict[str, float]]:
     front_end = frame_front_end(options.sample_rate or speech.sample_rate)
     takes = takes_of(speech, plain(front_end.cepstra), workers, perturb=options.perturb)
-    takes = [take for take in takes if len(take.frames)]
 
     def in_thirds(take: Take) -> tuple[Floats, Ints]:
         starts = take.edges[:-1, None] + region_edges(np.diff(take.edges))[:, _THIRDS]
         return _features(front_end, take), np.append(starts, take.edges[-1])
 
-    logger.info("tying states")
-    leaves = round(STATES_AN_HOUR * hours_in(takes) ** 0.65)
-    states = tied_states(speech.phones, takes, in_thirds, leaves, options)
+    states = tied_states(speech.phones, takes, in_thirds, STATES_AN_HOUR, options)
     regions = Regions(states)
 
     def columns_of(take: Take) -> Ints:
@@ -61,15 +58,14 @@ def train_ssm(
     sizes, rows = sizes.clip(1, options.gaussians or MOST_GAUSSIANS), np.arange(len(classes))
     phones = np.concatenate([take.phones.phones for take in takes])
     lengths = np.concatenate([np.diff(take.edges) for take in takes])
+    gaussians = fit_mixtures(features, rows, classes, sizes, seed=options.seed, over=workers.over)
     model = StochasticSegments(
         front_end=front_end,
         segmenter=options.segmenter_for(front_end.cepstra.frame_rate),
         phones=speech.phones,
         phone_beam=options.beam_for_phones,
         states=states,
-        gaussians=fit_mixtures(
-            features, rows, classes, sizes, seed=options.seed, over=workers.over
-        ),
+        gaussians=gaussians,
         durations=Durations.of(phones, lengths, len(speech.phones)),
         duration_weight=DURATION_WEIGHT,
     )

@@ -74,9 +74,8 @@ def align(
     parts = [Posteriors(*np.zeros((2, 0), np.int32), *np.zeros((2, 0), np.float32))]
     total, lost, first_frame = 0.0, [], 0
     for sample in chunk:
-        states: Ints = np.add.outer(
-            STATES * sample.network.contexts, np.arange(STATES, dtype=np.int32)
-        ).ravel()
+        firsts = STATES * sample.network.contexts
+        states: Ints = np.add.outer(firsts, np.arange(STATES, dtype=np.int32)).ravel()
         needed, columns = np.unique(hmms.columns[states], return_inverse=True)
         own = Hmms(columns, hmms.stay_costs[states], hmms.move_costs[states])
         scores = scorer.of_columns(needed).log_likelihoods(view.of(sample))
@@ -98,9 +97,8 @@ def gaussian_sums(
 ) -> Statistics:
     frames, states, weights, _ = chunk[1].posteriors
     places, columns = targets.spread(states)
-    return gaussians.statistics(
-        scorer, view.of_all(chunk[0]), frames[places], columns, weights[places]
-    )
+    features = view.of_all(chunk[0])
+    return gaussians.statistics(scorer, features, frames[places], columns, weights[places])
 
 
 def state_moments(view: View, chunk: Aligned) -> tuple[Ints, Floats]:

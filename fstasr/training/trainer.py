@@ -46,9 +46,7 @@ class Trainer:
         self._chunks, self._count = corpus.chunks(), STATES * len(corpus.numbers)
         self._alignments: list[Alignment] = []
         self._floor: Floats | None = None
-        contexts = corpus.contexts
-        phones = contexts.bases[np.unravel_index(corpus.numbers, contexts.shape)[0]]
-        self._monophones = (STATES * phones[:, None] + np.arange(STATES)).ravel()
+        self._monophones = (STATES * corpus.phones[:, None] + np.arange(STATES)).ravel()
 
     @property
     def lost(self) -> list[str]:
@@ -60,9 +58,8 @@ class Trainer:
         stays = self.system.stays.ravel()[self._monophones].astype(np.float64)
         hmms = Hmms(self._columns(), -np.log(stays), -np.log1p(-stays))
         viterbi = self._options.viterbi if viterbi is None else viterbi
-        work = partial(
-            statistics.align, self._view(), self.system.gaussians.scorer(), hmms, viterbi
-        )
+        scorer = self.system.gaussians.scorer()
+        work = partial(statistics.align, self._view(), scorer, hmms, viterbi)
         self._alignments = list(self._workers.over(work, self._chunks))
         if not (frames := self.occupancy()[0].sum()):
             cause = "every recording is too short for its transcript"
@@ -79,10 +76,9 @@ class Trainer:
 
     def moments(self) -> Floats:
         """[states of contexts, 1 + 2 * dims]."""
-        total = np.zeros((self._count, 1 + 2 * self.system.front_end.taps.shape[2]))
-        for states, moments in self._workers.over(
-            partial(statistics.state_moments, self._view()), self._aligned()
-        ):
+        total = np.zeros((self._count, 1 + 2 * self.system.front_end.dims))
+        work = partial(statistics.state_moments, self._view())
+        for states, moments in self._workers.over(work, self._aligned()):
             total[states] += moments
         self._floor = FLOOR_SHARE * estimates(total.sum(axis=0), 1e-4)[1]
         return total
@@ -143,9 +139,8 @@ class Trainer:
         return sums
 
     def split(self, sizes: Ints, sums: Statistics, random: np.random.Generator) -> None:
-        self.system = replace(
-            self.system, gaussians=self.system.gaussians.split(sizes, sums.counts, random)
-        )
+        gaussians = self.system.gaussians.split(sizes, sums.counts, random)
+        self.system = replace(self.system, gaussians=gaussians)
 
     def project(self, spliced: FrontEnd, dims: int) -> None:
         """Change to the features that LDA finds among those of a front end. The Gaussians lapse.

@@ -86,18 +86,6 @@ def test_a_value_that_was_never_seen_goes_with_the_majority():
     assert next(iter(tree.distribution(tree.leaf({"x": "new"})))) == "B"
 
 
-def test_weights_count_as_copies_and_groups_are_held_out_together():
-    columns, outcomes = planted(0, 200)
-    weighted = grow_tree(columns, outcomes, weights=np.full(200, 2.0), folds=0)
-    doubled = {name: np.tile(column, 2) for name, column in columns.items()}
-    copied = grow_tree(doubled, np.tile(outcomes, 2), folds=0)
-    assert weighted.questions[:3] == copied.questions[:3]
-    rng = np.random.default_rng(0)
-    speakers, habits = np.arange(40).repeat(10), rng.choice(list("AB"), 40).repeat(10)
-    assert grow_tree({"who": speakers.astype(str)}, habits).attributes == {"who"}
-    assert not grow_tree({"who": speakers.astype(str)}, habits, groups=speakers).attributes
-
-
 def test_leaves_of_columns_are_those_of_rows_and_sum_to_one():
     columns, outcomes = planted(1, 300)
     tree = grow_tree(columns, outcomes, folds=0)

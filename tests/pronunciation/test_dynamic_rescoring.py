@@ -75,7 +75,7 @@ class Case:
         trees = {}
         for (name, unit), own in rows.items():
             groups = "context", "words", "rate", "durations", "predictability"
-            names = attribute_names(unit, groups, PHONETICS)
+            names = attribute_names(unit, groups)
             names += [contexts.SAID_BEFORE] * (self.unit == "phone")
             columns = {n: [row[n] for row in own] for n in names if n not in without}
             outcomes = rng.choice(["AA", "", "T N"], len(own))
@@ -159,7 +159,7 @@ def test_unpruned_lattice_rescoring_equals_enumeration(seed, unit, en_us, tmp_pa
 @pytest.mark.parametrize("seed", range(4))
 def test_the_best_path_has_its_own_rates(seed, en_us, tmp_path):
     case = Case(seed, "word", en_us, tmp_path, without=())
-    best = unpruned(case.lattice, case.source, search="nbest", hypotheses=1)
+    best = unpruned(case.lattice, case.source, search="nbest", nbest=1)
     assert best.costs["trees"].sum() == pytest.approx(case.cost(best_arcs(case.lattice)), abs=1e-3)
 
 

@@ -204,8 +204,7 @@ def test_the_command_saves_and_evaluates(corpus_of, run, write, tmp_path):
     corpus, phones = corpus_of(THEM), tmp_path / "phones.jsonl"
     lexicon = write("words.dict", "".join(f"{word} {said}\n" for word, said in LEXICON.items()))
     options = "--unit", "word", "--features", "context,words", "--lexicon", lexicon
-    status, out, _ = run(
-        "learn", "trees", phones, *options, "--held-out", phones, "-o", tmp_path / "t"
-    )
+    options += "--evaluate", phones, "-o", tmp_path / "t"
+    status, out, _ = run("learn", "trees", phones, *options)
     assert (status, out) == (0, f"{evaluate_trees(fstasr.load_trees(tmp_path / 't'), corpus)}\n")
     assert "100.0% of 120 words" in out

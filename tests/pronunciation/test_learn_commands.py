@@ -50,7 +50,7 @@ def test_trying_the_output_leaves_it_as_it_was(run, write, tmp_path):
 def test_capitals_and_stress_digits(run, write, speech, tmp_path, monkeypatch):
     monkeypatch.setattr(lexicons, "WORDS_PER_NOTE", 2)
     lexicon = write("my words.dict", "THIN\tTH IH1 N\nA\tAH0\nA\tAH1\nTHICK\tTH IH1 K")
-    options = "--lexicon", lexicon, "--predicted", 1, "-o", tmp_path / "a b" / "new.dict"
+    options = "--lexicon", lexicon, "--predicted-share=1", "-o", tmp_path / "a b/new.dict"
     status, _, err = run("learn", "lexicon", speech(thin="s ih1 n"), *options)
     assert (status, "  2 of 3\n" in err, "warning" in err) == (0, True, False)
     assert entries(options[-1]) == {"THIN": {"S IH N": 1}, "A": {"AH": 1}, "THICK": {"S IH K": 1}}
@@ -72,10 +72,7 @@ def test_the_joiner_of_a_multiword_is_no_phone(run, write, speech, tmp_path):
 
 def test_a_phone_that_the_model_lacks_is_named(run, write, speech, tmp_path):
     lexicon = write("words.dict", "you Y UW\nloch L AA X\n<sil> SIL")
-    status, _, err = run(
-        "learn", "lexicon", speech(you="Y UW"), "--lexicon", lexicon, "-o", tmp_path / "new.dict"
-    )
-    assert (status, 'warning: the acoustic model has no phone "X", as in "loch"' in err) == (
-        0,
-        True,
-    )
+    options = "--lexicon", lexicon, "-o", tmp_path / "new.dict"
+    status, _, err = run("learn", "lexicon", speech(you="Y UW"), *options)
+    assert status == 0
+    assert 'warning: the acoustic model has no phone "X", as in "loch"' in err

@@ -15,7 +15,7 @@ from tests import toys
 
 LEXICON = {"the": ["DH AH0", "DH IY0"], "thin": "TH IH1 N", "thick": "TH IH1 K", "zoo": "Z UW1"}
 LEXICON |= {"did": "D IH1 D", "you": "Y UW1"}
-PLAIN = {"predicted": 0, "min_ratio": 0, "scale": "sum", "weight": 0.5, "min_count": 2}
+PLAIN = {"predicted_share": 0, "min_ratio": 0, "scale": "sum", "heard_share": 0.5, "min_count": 2}
 
 
 def table(text):
@@ -97,31 +97,31 @@ def test_the_whole_lexicon_comes_back_with_what_was_heard_merged_in(corpus_of):
 
 def test_trees_carry_a_habit_over_to_words_that_were_never_heard(corpus_of):
     corpus = corpus_of(["thin=S IH N"] * 30 + ["thin=TH IH N"] * 10)
-    lexicon = fstasr.learn_lexicon(corpus, **PLAIN | {"predicted": 1})
+    lexicon = fstasr.learn_lexicon(corpus, **PLAIN | {"predicted_share": 1})
     assert shown(lexicon, "thick") == {"S IH K": 0.75, "TH IH K": 0.25}
 
 
 def test_deleted_interpolation_trusts_what_was_heard_as_far_as_it_predicts(corpus_of):
     corpus = corpus_of(["thin=S IH N"] * 100 + [f"zoo=Z UW{' S' * (n < 2)}" for n in range(12)])
-    lexicon = fstasr.learn_lexicon(corpus, **PLAIN | {"interpolate": True})
+    lexicon = fstasr.learn_lexicon(corpus, **PLAIN | {"fit_heard_share": True})
     assert shown(lexicon, "thin") == {"S IH N": 1}
     assert shown(lexicon, "zoo").get("Z UW S", 0) < 0.17
 
 
 def test_did_you_becomes_a_multiword_that_decodes_as_two_words(corpus_of, write, tmp_path):
     corpus = corpus_of(["did=D IH,you=JH UW"] * 5 + ["did=D IH D,the=DH AH,zoo=Z UW"])
-    lexicon = fstasr.learn_lexicon(corpus, **PLAIN | {"multiwords": 1, "weight": 0})
+    lexicon = fstasr.learn_lexicon(corpus, **PLAIN | {"multiwords": 1, "heard_share": 0})
     assert shown(lexicon, "did_you") == {"D IH _ JH UW": 1}
     fstasr.write_lexicon(lexicon, tmp_path / "a.dict")
     grammar = write("g.phrases", "did you\nthe you")
     graph = fstasr.compile_graph(grammar=grammar, lexicon=tmp_path / "a.dict")
-    assert fstasr.explain(graph, "did you", phones="D IH JH UW")
-    assert not fstasr.explain(graph, "the you", phones="DH AH JH UW")
+    assert fstasr.explain(graph, "did you", spoken="D IH JH UW")
+    assert not fstasr.explain(graph, "the you", spoken="DH AH JH UW")
 
 
 @pytest.mark.parametrize(
     "options",
-    [{"weight": 2}, {"min_count": 0}, {"per_decade": math.nan}, {"probabilities": "flat"}],
+    [{"heard_share": 2}, {"min_count": 0}, {"per_decade": math.nan}, {"flatten": "flat"}],
 )
 def test_bad_options_are_refused(corpus_of, options):
     with pytest.raises(fstasr.InputError, match=next(iter(options)).replace("_", "-")):

@@ -65,7 +65,7 @@ def synthetic(rules, count, words=WORDS):
 
     def stretch():
         chosen = generator.choices(list(words), k=3)
-        outputs = rules.apply(" # ".join(words[word] for word in chosen), words=chosen)
+        outputs = rules.apply(" # ".join(words[word] for word in chosen), text=chosen)
         (said,) = generator.choices(outputs, [output.probability for output in outputs])
         return list(zip(chosen, " ".join(said.phones).split("#"), strict=True))
 
@@ -277,7 +277,7 @@ def test_a_manifest_is_aligned_with_the_rules(write, run, tmp_path):
     [
         ("r: T -> 0", [], "none of its rules is optional"),
         ("r (0.5): T -> D", [], "derive none of the words"),
-        ("r (0.5): T -> 0", ["--alignments", 0], "alignments is 0"),
+        ("r (0.5): T -> 0", ["--rounds", 0], "rounds is 0"),
         ("r (0.5): T -> 0", ["--max-rules", 3], "are for proposing"),
     ],
 )

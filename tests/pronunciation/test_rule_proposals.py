@@ -43,7 +43,7 @@ def test_planted_rules_are_proposed_again(write, tmp_path, caplog):
     assert not [record for record in caplog.records if record.levelname == "WARNING"]
     grammar = write("g.phrases", "did you\nthe last city\n")
     graph = fstasr.compile_graph(grammar=grammar, lexicon=fstasr.Lexicon(WORDS), rules=rules)
-    assert fstasr.explain(graph, "did you", phones="D IH JH Y UW")
+    assert fstasr.explain(graph, "did you", spoken="D IH JH Y UW")
 
 
 def test_alternatives_keep_their_shares_when_rules_feed_each_other(write, tmp_path):
@@ -83,7 +83,7 @@ def test_limits(write, tmp_path):
         names(min_count=1000)
 
 
-@pytest.mark.parametrize("option", ["--max-rules=0", "--min-probability=nan", "--alignments=3"])
+@pytest.mark.parametrize("option", ["--max-rules=0", "--min-probability=nan", "--rounds=3"])
 def test_bad_options_are_refused_before_any_speech_is_read(run, tmp_path, option):
     status, _, err = run("learn", "rules", tmp_path / "missing", option, "-o", tmp_path / "p")
     assert (status, "missing" in err) == (2, False)

@@ -107,6 +107,6 @@ def test_phone_trees_are_a_source_of_the_fst_commands(run, write, tmp_path):
     both = fstasr.compose_fsts(path, write("l.dict", "tat T AE T\n"))
     (found,) = both.apply("T AE")
     assert (found.output, found.cost) == (("tat",), pytest.approx(-math.log(0.75)))
-    assert "compose the trees with a lexicon" in run("fst", "apply", path, "T", "--reverse")[2]
+    assert "compose the trees with a lexicon" in run("fst", "apply", path, "T", "--invert")[2]
     TREES.save(path)
     assert 'ask about "rate"' in run("fst", "info", path)[2]

@@ -138,7 +138,7 @@ def test_predictability_splits_a_word_by_its_context(corpus):
 def test_errors_by_pronunciation_ignore_insertions_and_missing_utterances(corpus, caplog):
     said = [("this", "DH IH S"), ("bit", "B IH"), ("been", "B IH N"), ("sit", "S IY T")]
     speech = corpus([line("a", said), line("b", said)])
-    found = tables(speech, hypotheses={"a": "oh THIS bid been"})
+    found = tables(speech, decoded={"a": "oh THIS bid been"})
     assert [tuple(row.values()) for row in found["errors"]] == [
         ("canonical", 2, 1, 0, 0),
         ("other", 2, 0, 0.5, 0.5),
@@ -147,13 +147,13 @@ def test_errors_by_pronunciation_ignore_insertions_and_missing_utterances(corpus
     assert found["errors by factor"][0]["correct"] == 0.5
     assert 'left out of the errors: "b"' in caplog.text
     with pytest.raises(fstasr.InputError, match="no id is in both"):
-        tables(speech, hypotheses={"c": "this"})
+        tables(speech, decoded={"c": "this"})
 
 
 def test_a_page_keeps_text_as_text_and_needs_no_other_file(corpus, tmp_path):
     pytest.importorskip("matplotlib")
     said = corpus([line(1, [("<b>$\\x$", "P IY")], "<script>\x1b")])
-    report = fstasr.variation_report(said, min_count=1, hypotheses={"1": ""})
+    report = fstasr.variation_report(said, min_count=1, decoded={"1": ""})
     report.save(tmp_path / "report.HTML")
     parser, texts, tags = HTMLParser(), [], {}
     parser.handle_data, parser.handle_starttag = texts.append, tags.__setitem__

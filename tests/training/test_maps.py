@@ -117,7 +117,7 @@ def test_with_no_boundary_seen_the_graph_is_that_of_triphones_and_has_one_path_a
         graph = toy_graph(
             grammar, lexicon, (m := map_of(kind, heard)).hmms(STAYS), silence_probability=0
         )
-        (path,) = fstasr.apply_fst(graph, words, reverse=True, n=2)
+        (path,) = fstasr.apply_fst(graph, words, invert=True, n=2)
         acoustics, names = graph.acoustics, {column: key for key, column in m._columns.items()}
         units = [graph.layers["C"].inputs.index(name) for name in path.output]
         return [names[c] for c in acoustics.columns[acoustics.units["hmm"][units]].ravel()][3:-3]
@@ -147,8 +147,8 @@ def test_a_tree_finds_the_contexts_that_were_planted():
 @pytest.mark.parametrize(
     ("line", "message"),
     [
-        ("A | * | * | *", "six fields, and this has 4"),
-        ("A\t*\t \t*\t*\tu", "a field is empty"),
+        ("A | * | * | *", "6 fields, and this has 4"),
+        ("A,*,,*,*,u", "its left is empty"),
         ("SIL | * | #A | * | * | u", "silence has one unit"),
         ("A | 4 | * | * | * | u", 'no state "4"'),
         ("A\t*\t#D\t*\t*\tu", '"D" is not one of the model'),

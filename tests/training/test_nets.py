@@ -138,7 +138,8 @@ def test_a_long_inner_phone_has_six_anti_phones_and_targets_peak_at_edges():
 def test_each_kind_recognises_speech(language, trained, recognizer, name):
     manifest = language / "test.tsv"
     results = list(recognizer(trained(name)).decode_batch(manifest))
-    assert fstasr.score(manifest, results).wer < (15 if name in ("hybrid", "near-misses") else 50)
+    most = {"hybrid": 15, "near-misses": 15, "replicator": 70}.get(name, 50)
+    assert fstasr.score(manifest, results).wer < most
 
 
 @pytest.mark.parametrize("name", ["near-misses", "edges"])

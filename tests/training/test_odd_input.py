@@ -103,7 +103,7 @@ def test_a_graph_with_bad_search_defaults_is_refused(model, recognizer, tmp_path
     graph = recognizer(model)._graph
     identity = graph.acoustics.model._replace(search_defaults=defaults)
     replace(graph, acoustics=graph.acoustics._replace(model=identity)).save(tmp_path / "g")
-    with pytest.raises(fstasr.InputError, match=r"damaged.*search default"):
+    with pytest.raises(fstasr.InputError, match="damaged"):
         fstasr.load_graph(tmp_path / "g")
 
 

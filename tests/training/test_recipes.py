@@ -40,26 +40,26 @@ def table(tmp_path, capsys):
 @pytest.fixture
 def instead_of_en_us(model, tmp_path, monkeypatch):
     sources = {"lexicon": tmp_path / "an4" / "an4.dic"}
-    label, compile_graph = (
-        partial(fstasr.label_speech, aligner=model, **sources),
-        fstasr.compile_graph,
-    )
+    label = partial(fstasr.label_speech, aligner=model, **sources)
     monkeypatch.setattr(fstasr, "label_speech", lambda manifest, **_: label(manifest))
     sources |= {"lm": tmp_path / "an4" / "an4.lm", "model": model}
-    monkeypatch.setattr(fstasr, "compile_graph", partial(compile_graph, **sources))
+    monkeypatch.setattr(fstasr, "compile_graph", partial(fstasr.compile_graph, **sources))
 
 
 def test_hmm_systems(recipe, table, monkeypatch):
     module = recipe("hmm_systems")
     some = [each for each in module.SYSTEMS if each.by_sex or not each.options]
-    some = [each._replace(options=each.options | {"steps": 4}) for each in some]
+    quick = {"steps": 4, "perturb": False}
+    some = [each._replace(options=each.options | quick) for each in some]
     monkeypatch.setattr(module, "SYSTEMS", some)
     _, *rows = table(module)
     assert [row[0] for row in rows] == [*(s.title for s in some), "The default, adapted twice"]
     assert max(float(cell.split(" ± ")[0]) for row in rows for cell in row[2:4]) < 20
 
 
-def test_segment_contexts(recipe, table, instead_of_en_us, monkeypatch):
+def test_segment_contexts(recipe, table, instead_of_en_us, tmp_path, monkeypatch):
+    test = tmp_path / "an4" / "test.tsv"  # gains need a baseline with an error, so add a word
+    test.write_text(test.read_text("utf-8").replace("\ntrain35", " ша\ntrain35"), "utf-8")
     module = recipe("segment_contexts")
     monkeypatch.setattr(module, "SYSTEMS", [module.SYSTEMS[n] for n in (0, 9, -1)])
     _, first, _, last = table(module, seeds=2)

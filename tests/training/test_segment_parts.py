@@ -106,17 +106,17 @@ def test_principal_axes_leave_features_uncorrelated():
     assert scatter == pytest.approx(np.diag(np.sort(scatter.diagonal())[::-1]), abs=1e-3)
 
 
-def test_mixtures_find_planted_clusters_and_the_seed_decides_them():
+def test_mixtures_find_planted_clusters_and_the_seed_decides_them(monkeypatch):
     rng = np.random.default_rng(0)
-    features = (
-        rng.normal(size=(4000, 2)) + np.repeat([[0, 0], [2, 2], [-9, 5]], [500, 1500, 2000], 0)
-    ).astype("f4")
+    centres = np.repeat([[0, 0], [2, 2], [-9, 5]], [500, 1500, 2000], 0)
+    features = (rng.normal(size=(4000, 2)) + centres).astype("f4")
     rows, classes = np.arange(4000), np.repeat([0, 1], 2000)
 
-    def fit(**options):
-        return fit_mixtures(features, rows, classes, np.array([2, 1, 1]), **options)
+    def fit(seed):
+        return fit_mixtures(features, rows, classes, np.array([2, 1, 1]), seed=seed)
 
-    fitted = fit(seed=0, steps=60)
+    monkeypatch.setattr("fstasr.estimation.fitting.STEPS", 60)
+    fitted = fit(seed=0)
     order = fitted.weights[0].argsort()
     assert fitted.weights[0][order] == pytest.approx([0.25, 0.75], abs=0.04)
     assert fitted.means[order] == pytest.approx(np.array([[0, 0], [2, 2]]), abs=0.2)
@@ -262,9 +262,7 @@ def test_a_file_of_classes_may_mix_transitions_with_insides(write):
     table = listed_classes(write("classes.txt", b"\xef\xbb\xbf" + text.encode()), PHONES)
     assert len({*table[1:3, 3:].ravel()}) == len({*table[3, :4]}) == 1
     assert len({table[1, 3], table[3, 1], table[3, 4], table[0, 4], table[1, 2]}) == 5
-    with pytest.raises(
-        InputError, match=r'(?s)bad:1: "TT" is not one.*bad:2: "AA \| T" is not a class'
-    ):
+    with pytest.raises(InputError, match=r'(?s)bad:1: "TT" is not one.*bad:2: a line has 3 fields'):
         listed_classes(write("bad", "TT | * | x\nAA | T\n"), PHONES)
 
 

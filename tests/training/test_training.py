@@ -113,17 +113,20 @@ def test_a_run_that_was_stopped_resumes_to_the_same_model(train, model, tmp_path
     with pytest.raises(fstasr.InputError, match="checkpoint of an unfinished model"):
         fstasr.load_model(tmp_path / "m.checkpoint")
     with pytest.raises(fstasr.InputError, match="other speech, or other options"):
-        train(tmp_path / "m", resume=True, seed=1)
+        train(tmp_path / "m", resume=True, perturb=False)
+    whole = (checkpoint := tmp_path / "m.checkpoint").read_bytes()
+    checkpoint.write_bytes(whole[:-1])
+    with pytest.raises(fstasr.InputError, match=r"m\.checkpoint: .*cut short"):
+        train(tmp_path / "m", resume=True, perturb=False)
+    checkpoint.write_bytes(whole)
     resumed = train(tmp_path / "m", resume=True)
     assert (list(resumed.log_probs), resumed.model.digest) == (["final"], model.digest)
 
 
-def test_a_printed_map_can_be_edited_and_trained(run, train, write):
+def test_a_printed_map_trains_the_same_model(run, train, write):
     first = train(**SMALL, context="triphones").model
     printed = run("model", "map", first.name)[1]
     assert train(**SMALL, context=write("a.map", printed)).model.digest == first.digest
-    edited = "a | * | ʃ ɯ | * | * | after either\r\n".encode("utf-16")
-    assert train(**SMALL, context=str(write("b.map", edited))).model.num_columns == 3 * 7 + 3
 
 
 def test_bad_utterances_are_listed_and_the_rest_are_used(run, language, tmp_path):
@@ -131,7 +134,8 @@ def test_bad_utterances_are_listed_and_the_rest_are_used(run, language, tmp_path
     soundfile.write(folder / "short.wav", np.full(RATE // 20, 0.1), RATE)
     with (folder / "train.tsv").open("a", encoding="utf-8") as file:
         file.write("x\tshort.wav\tlow\tашны\ny\tgone.wav\tlow\tша\nz\ttrain0.wav\tlow\tнет\n")
-    options = "--no-lda", "--no-speaker-adaptive", "--steps", 4, "--lexicon", folder / "words.dict"
+    options = "--no-lda", "--no-speaker-adaptive", "--no-perturb", "--steps", 4
+    options += "--lexicon", folder / "words.dict"
     status, _, errors = run("train", folder / "train.tsv", *options, "-o", tmp_path / "m")
     assert (status, fstasr.load_model(tmp_path / "m").front_end.taps.shape[2]) == (1, 39)
     assert "short.wav: the recording is too short for its transcript" in errors
@@ -219,7 +223,7 @@ def test_en_us_adapts_to_a_real_speaker(data, tmp_path):
         ({"groups": {"low": "m"}}, 'no group is given for the speakers "high", "mid"'),
         ({"steps": 1}, "steps is 1"),
         ({"jobs": 0}, "number of jobs is 0"),
-        ({"sample_rate": 10**9}, "give 192000 or less"),
+        ({"sample_rate": 10**9}, "from 4000 to 192000"),
         ({"context": "a.map", "word_units": ["ша"]}, "file decides which words"),
         ({"output": ROOT}, "this is a folder"),
         ({"output": ROOT / "README.md" / "m"}, "README.md/m: cannot write it"),

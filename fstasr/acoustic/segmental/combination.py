@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Literal, Protocol, Self, TypeAlias, get_args
+from typing import Any, Literal, Protocol, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +11,20 @@ from numpy.typing import ArrayLike
 from fstasr.acoustic.segment_scores import SegmentScores
 from fstasr.acoustic.segmental.durations import DurationKind
 from fstasr.acoustic.segmental.phone_table import PhoneTable
-from fstasr.acoustic.segmental.scorer import PHONES, InContext, SpanScorer
+from fstasr.acoustic.segmental.scorer import (
+    DURATION,
+    PHONES,
+    PRIOR,
+    UNIT,
+    InContext,
+    SpanScorer,
+    of_own_columns,
+)
 from fstasr.audio.segmenter import MAX_LONGEST
 from fstasr.audio.segments import Segments, pieces
-from fstasr.errors import InputError, quote
+from fstasr.errors import InputError
 from fstasr.estimation.net import log_softmax, log_sums
+from fstasr.estimation.options import check_choice
 from fstasr.types import Floats, Ints, StrPath
 
 Rule: TypeAlias = Literal[
@@ -23,7 +32,7 @@ Rule: TypeAlias = Literal[
 ]
 OwnRule: TypeAlias = Callable[[Floats, Ints, Ints], ArrayLike]
 """From [frames, columns] log posteriors, starts and ends, to [spans, columns] log scores."""
-UNIT, COHERENCE, DURATION, PRIOR = "unit", "coherence", "duration", "prior"
+COHERENCE = "coherence"
 MIN_LOG_POSTERIOR = -100.0
 _LEAST_SUM = 1e-11
 """A difference of two running sums cannot show less."""
@@ -66,11 +75,8 @@ class Combination:
     """Multiplies each span's score. Above 1 it favours more phones."""
 
     def __post_init__(self) -> None:
-        for name, kind in ("rule", Rule), ("durations", DurationKind):
-            value, known = getattr(self, name), get_args(kind)
-            if value not in known and not (name == "rule" and callable(value)):
-                cause = f"there is no {name} {quote(str(value))}"
-                raise InputError(cause, f"give {' or '.join(known)}")
+        check_choice(Rule, rule=None if callable(self.rule) else self.rule)
+        check_choice(DurationKind, durations=self.durations)
         lengths = self.min_frames, self.step_frames, self.max_frames
         if not all(isinstance(each, int | np.integer) for each in lengths):
             raise InputError("a length of spans is not an integer", "count whole frames")
@@ -181,24 +187,3 @@ class FrameSpans:
             cause = f"the rule gave an array of shape {scores.shape}, or one with NaN or +inf"
             raise InputError(cause, f"return log scores of shape {shape}")
         return scores.clip(-1e6)
-
-
-def distinct_spans(starts: Ints, ends: Ints) -> tuple[Ints, Ints, Ints]:
-    """The starts and ends of those that differ, and in the same shape, which of them each is."""
-    keys, owners = np.unique(starts.astype(np.int64) << 32 | ends, return_inverse=True)
-    return keys >> 32, keys & 0xFFFFFFFF, owners.reshape(starts.shape)
-
-
-def of_own_columns(
-    factors: Callable[[Ints, Ints], Mapping[str, Floats]],
-    columns: Ints,
-    count: int,
-    starts: Ints,
-    ends: Ints,
-) -> dict[str, Floats]:
-    """As a `SpanScorer` gives, for phones in these `columns` of factors that have `count`."""
-    firsts, lasts, owners = distinct_spans(starts, ends)
-    return {
-        name: np.broadcast_to(factor, (len(firsts), count))[owners, columns[:, None]]
-        for name, factor in factors(firsts, lasts).items()
-    }

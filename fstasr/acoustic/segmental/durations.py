@@ -47,5 +47,5 @@ class Durations(NamedTuple):
         return table.astype(np.float32)
 
     def fault(self, phones: int) -> str | None:
-        is_sound = all(each.shape == (phones,) and (each > 0).all() for each in self)
+        is_sound = all(each.shape == (phones,) and (each >= MIN_VARIANCE).all() for each in self)
         return None if is_sound else "its durations do not fit its phones"

@@ -16,6 +16,7 @@ from fstasr.acoustic.segmental.scorer import (
     InContext,
     SegmentScorer,
     SpanScorer,
+    distinct_spans,
     segment_hmms,
 )
 from fstasr.acoustic.segmental.units import Units
@@ -82,13 +83,13 @@ class GaussianSegments(SegmentScorer):
             sizes["boundaries"] = len(sets[-1].codebooks) - 1
         return sizes | {"Gaussians": sum(len(each.means) for each in sets)}
 
-    def fault(self) -> str | None:
+    def _own_fault(self) -> str | None:
         phones, cepstra, edge = len(self.phones), self.front_end.dims, np.zeros(1, np.int64)
         width = Windows(np.zeros((1, cepstra))).of_segments(edge, edge, wide=self.is_wide).shape[1]
         dims = self.gaussians.means.shape[-1]
         is_sound = (
             self.transform.shape == (width + 1, dims)
-            and self.antiphone.means.shape[-1] == dims
+            and (len(self.antiphone.codebooks), self.antiphone.means.shape[-1]) == (1, dims)
             and self.offsets.shape == (len(self.offset_units.keys) + 1, dims)
             and len(self.gaussians.codebooks) == phones + len(self.units.keys)
         )
@@ -132,8 +133,8 @@ class GaussianSegments(SegmentScorer):
         """A `SpanScorer`, given the frames of the proposed boundaries."""
         shape, phones = starts.shape, phones.at(np.arange(len(starts)).repeat(starts.shape[1]))
         starts, ends = starts.ravel(), ends.ravel()
-        _, chosen, copies = np.unique(starts << 32 | ends, return_index=True, return_inverse=True)
-        features = self._features(windows, starts[chosen], ends[chosen])
+        firsts, lasts, copies = distinct_spans(starts, ends)
+        features = self._features(windows, firsts, lasts)
         mixtures, offsets = self._inventory.choose(phones)
         own = self._each_by_its_own(features[copies] + self.offsets[offsets], mixtures)
         scores = {SEGMENTS: own - self._antiphone.log_likelihoods(features)[copies, 0]}

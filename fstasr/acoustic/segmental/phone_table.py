@@ -7,14 +7,14 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from fstasr.acoustic.segmental.durations import MIN_VARIANCE, Durations
-from fstasr.errors import InputError, quote, raise_all
+from fstasr.errors import InputError, quote
+from fstasr.graph.tables import parse_table, read_table
 from fstasr.output import atomic_write
-from fstasr.textfile import numbered_lines, read_text
 from fstasr.types import Floats, StrPath
 
+_COLUMNS = "phone", "prior", "mean", "variance"
 _FORM = "write a line PHONE PRIOR MEAN VARIANCE for each column, with durations in frames"
-_SEPARATOR = re.compile(r"(?<=.)[\s,;]+")
-"""A phone may itself be a comma."""
+_THOUSANDS = re.compile(r"[1-9]\d{0,2},\d{3}")
 
 
 class PhoneTable(NamedTuple):
@@ -37,27 +37,31 @@ class PhoneTable(NamedTuple):
 
 
 def read_phone_table(path: StrPath) -> PhoneTable:
-    return parse_phone_table(read_text(path), path)
+    return parse_phone_table(read_table(path), path)
 
 
 def parse_phone_table(text: str, path: StrPath) -> PhoneTable:
-    """Priors may be counts. It may have a header, and be a spreadsheet's CSV."""
-    phones, rows, problems = [], [], []
-    lines = [(number, line) for number, line in numbered_lines(text) if line.strip(",;")]
-    for number, line in lines:
-        phone, *fields = _SEPARATOR.split(line.rstrip(",;"))
-        if number == lines[0][0] and len(fields) >= 3 and all(f[:1].isalpha() for f in fields):
-            continue
-        try:
-            prior, mean, variance = map(float, fields)
-        except ValueError:
-            prior = mean = variance = np.nan
-        if not (0 < prior < 1e30 and 1 <= mean < 1e6 and 0 <= variance < 1e12):
-            cause = f"{quote(line)} lacks a prior above 0, a mean of 1 or more, or a variance"
-            problems.append(InputError(cause, _FORM, path=path, line=number))
-        phones.append(phone)
-        rows.append((prior, mean, variance))
-    raise_all(problems if rows else [InputError("it lists no phones", _FORM, path=path)])
-    priors, means, variances = np.array(rows).T
+    """Priors may be counts. It has no comments, since a phone may be named `;`."""
+    if not (rows := parse_table(text, _COLUMNS, _row, path, comments=False)):
+        raise InputError("it lists no phones", _FORM, path=path)
+    priors, means, variances = np.array([numbers for _, numbers in rows]).T
     durations = Durations(means, variances.clip(MIN_VARIANCE))
-    return PhoneTable(phones, np.log(priors / priors.sum()), durations)
+    return PhoneTable([phone for phone, _ in rows], np.log(priors / priors.sum()), durations)
+
+
+def _row(phone: str, *cells: str) -> tuple[str, tuple[float, float, float]]:
+    prior, mean, variance = map(_number, cells)
+    if not (1e-30 <= prior < 1e30 and 1 <= mean < 1e6 and 0 <= variance < 1e12):
+        cause = f"{quote(phone)} lacks a prior above 0, a mean of 1 or more, or a variance"
+        raise InputError(cause, _FORM)
+    return phone, (prior, mean, variance)
+
+
+def _number(cell: str) -> float:
+    if _THOUSANDS.fullmatch(cell):
+        cause = f"the comma of {quote(cell)} may mark decimals or thousands"
+        raise InputError(cause, "write a decimal point, or no comma")
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        raise InputError(f"{quote(cell)} is not a number", _FORM) from None

@@ -11,12 +11,15 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from fstasr.acoustic.segment_scores import SegmentScores
-from fstasr.acoustic.segmental.combination import PRIOR, UNIT, distinct_spans, of_own_columns
 from fstasr.acoustic.segmental.scorer import (
     PHONES,
+    PRIOR,
+    UNIT,
     InContext,
     SegmentScorer,
     SpanScorer,
+    distinct_spans,
+    of_own_columns,
     segment_hmms,
 )
 from fstasr.audio.bands import BandWindows, Normalisation, normalised
@@ -75,7 +78,7 @@ class PosteriorSegments(SegmentScorer):
     def sizes(self) -> dict[str, int]:
         return {"weights": sum(net.num_weights for net in (self.classifier, self.judge) if net)}
 
-    def fault(self) -> str | None:
+    def _own_fault(self) -> str | None:
         edge, count = np.zeros(1, np.int64), len(self.phones)
         dims = BandWindows(np.zeros((1, self.front_end.dims))).of_segments(edge, edge).shape[1]
         faults = [self.standardiser.fault(dims, dims), self.classifier.fault(dims, count)]
@@ -83,6 +86,7 @@ class PosteriorSegments(SegmentScorer):
             faults.append(self.judge.fault(dims, dims if self.judgement == "replicator" else 2))
         is_sound = (
             self.log_priors.shape == (count,)
+            and np.isfinite([self.error_slope, self.error_offset]).all()
             and (self.judge is None) == (self.judgement in ("none", "edges"))
             and (self.judgement != "edges" or self.segmenter.net is not None)
         )

@@ -16,8 +16,8 @@ from fstasr.types import Bools, Floats, Ints
 
 PAUSE = 0
 """The number of silence among a model's phones."""
-PHONES = "phones"
-"""The name of a score that is 1 for each segment."""
+UNIT, DURATION, PRIOR, PHONES = "unit", "duration", "prior", "phones"
+"""The names of scores that several kinds of model have. The last is 1 for each segment."""
 _ROUNDING = 1e-3
 
 
@@ -78,9 +78,14 @@ class SegmentScorer(ABC):
     def sizes(self) -> dict[str, int]:
         """Counts of its parts, to show."""
 
-    @abstractmethod
     def fault(self) -> str | None:
         """What makes a model from a file unsafe to score with, or None if nothing does."""
+        if self.phone_beam < 0 or not all(abs(each) <= 1e3 for each in self.weights.values()):
+            return "its beam or a weight is out of range"
+        return self.segmenter.fault(self.front_end.dims) or self._own_fault()
+
+    @abstractmethod
+    def _own_fault(self) -> str | None: ...
 
     def without_contexts(self) -> Self:
         """One with the same networks and outlooks, which may be far quicker to give them."""
@@ -92,6 +97,27 @@ class SegmentScorer(ABC):
         room = self.phone_beam + _ROUNDING - segments.slacks(best)
         kept = np.flatnonzero(room >= 0)
         return kept, outlook[kept] >= (best - room)[kept, None]
+
+
+def distinct_spans(starts: Ints, ends: Ints) -> tuple[Ints, Ints, Ints]:
+    """The starts and ends of those that differ, and in the same shape, which of them each is."""
+    keys, owners = np.unique(starts.astype(np.int64) << 32 | ends, return_inverse=True)
+    return keys >> 32, keys & 0xFFFFFFFF, owners.reshape(starts.shape)
+
+
+def of_own_columns(
+    factors: Callable[[Ints, Ints], Mapping[str, Floats]],
+    columns: Ints,
+    count: int,
+    starts: Ints,
+    ends: Ints,
+) -> dict[str, Floats]:
+    """As a `SpanScorer` gives, for phones in these `columns` of factors that have `count`."""
+    firsts, lasts, owners = distinct_spans(starts, ends)
+    return {
+        name: np.broadcast_to(factor, (len(firsts), count))[owners, columns[:, None]]
+        for name, factor in factors(firsts, lasts).items()
+    }
 
 
 def no_transitions(phones: int, length: int) -> Floats:

@@ -12,6 +12,7 @@ import numpy as np
 from fstasr.acoustic.segment_scores import SegmentScores, running_sums
 from fstasr.acoustic.segmental.durations import Durations
 from fstasr.acoustic.segmental.scorer import (
+    DURATION,
     PAUSE,
     InContext,
     SegmentScorer,
@@ -27,7 +28,7 @@ from fstasr.graph.tied import TiedStates
 from fstasr.jit import kernel
 from fstasr.types import Floats, Ints
 
-SSM, DURATION = "ssm", "duration"
+SSM = "ssm"
 REGIONS = 8
 STATE_OF_REGION = np.array([0, 0, 0, 1, 1, 2, 2, 2])
 """The regions of a third are tied together, in the contexts that tie that state."""
@@ -89,10 +90,14 @@ class StochasticSegments(SegmentScorer):
     def sizes(self) -> dict[str, int]:
         return {"states": self._regions.count, "Gaussians": len(self.gaussians.means)}
 
-    def fault(self) -> str | None:
+    def _own_fault(self) -> str | None:
         shape = self.gaussians.means.shape[-1], len(self.gaussians.codebooks)
         if self.states.phones != self.phones or shape != (self.front_end.dims, self._regions.count):
             return "its Gaussians do not fit its features and its context map"
+        context_map, phones = self.states.context_map, np.arange(len(self.phones))
+        owners = context_map.monophone_of[context_map.columns] // STATES
+        if (owners.reshape(len(phones), -1) != phones[:, None]).any():
+            return "two of its phones share a state"
         return self.gaussians.fault() or self.durations.fault(len(self.phones))
 
     def _rows(self, features: Floats) -> Floats:
