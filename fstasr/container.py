@@ -24,6 +24,8 @@ from fstasr.types import StrPath
 
 _PREAMBLE = struct.Struct("<16sIIQ")  # magic, version, CRC-32 of all that follows, header bytes
 _ALIGNMENT = 64
+_NONSENSE = ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError
+"""What using a header raises if its values are not of the kinds that were written."""
 
 
 @dataclass(frozen=True)
@@ -98,6 +100,6 @@ class Format:
             yield Contents(version, header["metadata"], header["arrays"], rest[header_bytes:])
         except InputError:
             raise
-        except (ValueError, LookupError, TypeError, OverflowError, struct.error) as error:
+        except (*_NONSENSE, struct.error) as error:
             cause = f"the {self.kind} file is damaged or cut short ({error})"
             raise InputError(cause, self.remedy, path=path) from None

@@ -21,6 +21,9 @@ FRAME_SECONDS = 0.02
 SPELLINGS = 3
 """Without the model's own splitter, a word is given this many of its shortest splits."""
 
+MAX_CHARACTERS = 1000
+"""No longer word is spelled, since the work grows with the square of its length."""
+
 _NO = np.inf
 _FREE, _THEN_BLANK, _BARE, _IMPOSSIBLE = range(4)
 _TRANSITIONS = [  # by topology and state: to stay, to move on, and to skip
@@ -83,7 +86,7 @@ def spelled(words: Iterable[str], tokens: Tokens) -> Lexicon:
         return ways[-1]
 
     entries = {}
-    for word in words:
+    for word in (word for word in words if len(word) <= MAX_CHARACTERS):
         if ways := splits(word) or splits(word.lower()) or splits(word.upper()):
             entries[word] = ways
     return Lexicon(entries)

@@ -3,6 +3,7 @@
 Entries are found here and not by kaldiio, which would unpickle entries and run commands.
 """
 
+import codecs
 import gzip
 import io
 import mmap
@@ -10,6 +11,7 @@ import os
 import re
 import struct
 import tempfile
+import unicodedata
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
@@ -18,13 +20,16 @@ from typing import NamedTuple, NoReturn, TypeAlias
 import numpy as np
 
 from fstasr.errors import BudgetError, InputError, quote
-from fstasr.textfile import clean, read_lines, reading
+from fstasr.textfile import clean, decode, is_file, read_lines, reading
 from fstasr.types import Floats, StrPath
 
 Loader: TypeAlias = Callable[[], Floats]
 _Content: TypeAlias = bytes | mmap.mmap
 
 MAX_UNZIPPED_BYTES = 1 << 34
+MAX_LIST_BYTES = 1 << 28
+"""Of a text that is read whole: a script file, a list of segments, or an archive in UTF-16."""
+_UTF16_MARKS = codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE
 _GZIP = b"\x1f\x8b"
 _KEY = re.compile(rb"(?:\xef\xbb\xbf)?\s*([^\x00-\x20]{1,4096})[ \t]")
 _END = re.compile(rb"[\s\x1a]*\Z")
@@ -49,6 +54,8 @@ def list_archive(path: StrPath) -> Iterator[tuple[str, Loader]]:
     with reading(path), Path(path).open("rb") as file:
         is_plain = file.seekable() and file.peek(2)[:2] != _GZIP
         content, is_whole = (_map(file.fileno()), True) if is_plain else _spool(file, path)
+    if content[:2] in _UTF16_MARKS and len(content) <= MAX_LIST_BYTES:  # as PowerShell writes text
+        content, is_plain = decode(content[:], path).encode(), False
     position = 0
     while not (is_whole and _END.match(content, position)):
         key = f"{Path(path).name}:{position}"
@@ -63,15 +70,30 @@ def list_archive(path: StrPath) -> Iterator[tuple[str, Loader]]:
             return
         # A loader opens the file again where it can, so that a long list holds no descriptors.
         load = partial(_load, Path(path).absolute(), entry.start)
-        yield key, load if is_plain else partial(_parse, content, entry, path)
+        if "\ufffd" in key:
+            cause = f"the key {quote(key)} is not UTF-8 text"
+            yield key, partial(_fail, InputError(cause, "save the keys as UTF-8", path=path))
+        else:
+            yield key, load if is_plain else partial(_parse, content, entry, path)
         position = entry.end
 
 
 def list_script(path: StrPath) -> Iterator[tuple[str, Loader]]:
     """The key and loader of each line, such as `key file.ark:offset[0:9]`."""
-    for number, line in read_lines(path):
+    for number, line in read_lines(path, max_bytes=MAX_LIST_BYTES):
         key, *place = line.split(maxsplit=1)
         yield key, partial(_follow, "".join(place), path, number)
+
+
+def listed_file(name: str, script: StrPath, line: int) -> Path:
+    """The file that a line names: from the working folder as in Kaldi, or else from its own."""
+    # Reading the line composed its accents, which the name on disk may have apart.
+    names = name, unicodedata.normalize("NFD", name), name.strip('"').replace("\\", "/")
+    for path in (folder / each for each in names for folder in (Path(), Path(script).parent)):
+        if is_file(path):
+            return path
+    remedy = "correct the path, or run where it starts"
+    raise InputError(f"there is no file {quote(name)}", remedy, path=script, line=line)
 
 
 def _fail(error: InputError) -> NoReturn:
@@ -85,11 +107,7 @@ def _follow(place: str, script: StrPath, line: int) -> Floats:
     if not (match := _PLACE.fullmatch(place)):
         raise problem("the line names no file", "write KEY FILE or KEY FILE:OFFSET")
     name, offset, first_row, last_row, first_column, last_column = match.groups()
-    with reading(script):
-        found = [path for path in (Path(name), Path(script).parent / name) if path.is_file()]
-    if not found:
-        raise problem(f"there is no file {quote(name)}", "correct the path, or run where it starts")
-    matrix = _load(found[0], int(offset or 0))
+    matrix = _load(listed_file(name, script, line), int(offset or 0))
     rows = slice(int(first_row), int(last_row) + 1) if first_row else slice(0, len(matrix))
     width = matrix.shape[1]
     columns = slice(int(first_column), int(last_column) + 1) if first_column else slice(0, width)

@@ -1,6 +1,9 @@
 """Users' own score matrices: finding them in files, and checking them before a search."""
 
 import logging
+import lzma
+import math
+import os
 import tokenize
 import zipfile
 from collections.abc import Iterable, Iterator
@@ -20,9 +23,11 @@ from fstasr.types import Floats, StrPath
 MATRIX_SUFFIXES = (".npy", ".npz", ".ark", ".ark.gz", ".scp", ".scp.gz")
 """Some have two parts, so test with `name.lower().endswith(MATRIX_SUFFIXES)`."""
 MAX_ARRAY_BYTES = 1 << 33
+MAX_SCORE = 1e30
+"""A larger one could overflow when it is scaled."""
 _SUM_TOLERANCE = 0.01  # probabilities are often saved as float16 or bfloat16
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 def list_matrices(path: StrPath) -> Iterable[tuple[str, Loader]]:
@@ -54,12 +59,12 @@ def as_log_scores(scores: ArrayLike, *, columns: int, exact: bool) -> Floats:
     matrix = _as_matrix(scores, columns, exact)
     if not matrix.size:
         return matrix
-    if not matrix.max() < np.inf:
-        row, column = np.unravel_index((matrix < np.inf).argmin(), matrix.shape)
-        cause = f"the score at row {row}, column {column} is {matrix[row, column]}"
+    if not matrix.max() < MAX_SCORE:
+        row, column = np.unravel_index((matrix < MAX_SCORE).argmin(), matrix.shape)
+        cause = f"the score at row {row}, column {column} is {matrix[row, column]:g}"
         raise InputError(cause, "check the model that made the scores")
     if _are_probabilities(matrix[:1]) and _are_probabilities(matrix):
-        log.info("the scores are probabilities, so their logarithms are used")
+        logger.info("the scores are probabilities, so their logarithms are used")
         with np.errstate(divide="ignore"):
             return np.log(matrix)
     return matrix
@@ -106,7 +111,7 @@ def _reading_numpy(path: Path) -> Iterator[None]:
         raise
     except (
         *(ValueError, TypeError, SyntaxError, tokenize.TokenError),  # from a damaged array header
-        *(zipfile.BadZipFile, RuntimeError),
+        *(zipfile.BadZipFile, lzma.LZMAError, RuntimeError, OverflowError),
     ) as error:
         cause = f"cannot read it as NumPy data ({error})"
         raise InputError(cause, "save it again with numpy.save or savez", path=path) from None
@@ -114,15 +119,15 @@ def _reading_numpy(path: Path) -> Iterator[None]:
 
 def _load_npy(path: Path) -> Floats:
     with _reading_numpy(path), path.open("rb") as file:
-        return _read_array(file, path)
+        return _read_array(file, os.fstat(file.fileno()).st_size, path)
 
 
 def _load_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, path: Path) -> Floats:
     with _reading_numpy(path), archive.open(member) as file:
-        return _read_array(file, path)
+        return _read_array(file, member.file_size, path)
 
 
-def _read_array(file: IO[bytes], path: Path) -> Floats:
+def _read_array(file: IO[bytes], file_bytes: int, path: Path) -> Floats:
     npy = np.lib.format
     is_first_version = npy.read_magic(file) == (1, 0)
     read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
@@ -130,8 +135,10 @@ def _read_array(file: IO[bytes], path: Path) -> Floats:
     if dtype.hasobject:
         cause = "it holds pickled objects, which could run any code"
         raise InputError(cause, "save each utterance as an array of numbers", path=path)
-    if np.prod(shape, dtype=float) * dtype.itemsize > MAX_ARRAY_BYTES:
+    if (size := math.prod(shape) * dtype.itemsize) > MAX_ARRAY_BYTES:
         cause = f"an array of shape {shape} is over the limit of {MAX_ARRAY_BYTES:,} bytes"
         raise BudgetError(cause, "split the utterance", path=path)
+    if size > file_bytes:  # NumPy would make room for it first
+        raise InputError("the file is damaged or cut short", "copy it again", path=path)
     file.seek(0)
     return npy.read_array(file, allow_pickle=False)

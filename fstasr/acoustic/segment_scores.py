@@ -74,16 +74,13 @@ def as_segment_scores(rows: ArrayLike, *, columns: int, exact: bool) -> SegmentS
         matrix = as_log_scores(rows, columns=columns + 2, exact=exact)
     except InputError as error:
         remedy = "a segment's row is its first frame, the frame after its last, and its scores"
-        raise InputError(
-            error.cause, remedy if "columns" in error.cause else error.remedy
-        ) from None
+        remedy = remedy if "columns" in error.cause else error.remedy
+        raise InputError(error.cause, remedy) from None
     matrix = matrix[np.argsort(matrix[:, 0], kind="stable")]
     starts, ends = spans = matrix[:, :2].T
     is_whole = (spans == spans.round()).all(axis=0)
     if len(odd := matrix[~(is_whole & (starts >= 0) & (starts < ends) & (ends < MAX_FRAME))]):
-        remedy = (
-            "count frames from 0, end after the last, and give a frame's length as --frame-seconds"
-        )
+        remedy = "count frames from 0, end after the last, and give their step as --frame-seconds"
         raise InputError(f"a segment runs from frame {odd[0, 0]:g} to {odd[0, 1]:g}", remedy)
     frames = np.union1d([0], spans).astype(np.int64)
     segments = Segments(frames, frames.searchsorted(starts), frames.searchsorted(ends))

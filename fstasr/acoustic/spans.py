@@ -122,10 +122,8 @@ def _least_cost(
         for index in range(first, last + 1):
             left = before if index == first else phones[index - 1]
             right = after if index == last else phones[index + 1]
-            place, left = (
-                (index == first) + 2 * (index == last),
-                left * (hmm_in_context.shape[2] > 1),
-            )
+            left *= hmm_in_context.shape[2] > 1
+            place = (index == first) + 2 * (index == last)
             hmm = hmm_in_context[place, phones[index], left, right]
             for own in range(length):
                 state = (index - first) * length + own

@@ -3,10 +3,11 @@
 import json
 import logging
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from fstasr.errors import BudgetError, InputError, quote, suggestion
 from fstasr.textfile import clean, read_bytes, read_text
@@ -23,7 +24,10 @@ SEPARATORS = ("|", " ", "<space>", "<sp>")
 WORD_START = "▁"
 MAX_TOKENS = 2048
 """A graph's context grows with the square of this."""
-_MAX_BYTES = 1 << 26
+MAX_TEXT_BYTES, MAX_MODEL_BYTES = 1 << 20, 1 << 26
+_GAPS = " \t"  # other white space, such as U+3000, may be a token
+_JSON_START = re.compile(r'\s*\{\s*"[^\n]{0,99}"\s*:')
+_NUMBERED = re.compile(r"[\s,;]\d++$")
 
 
 @dataclass(frozen=True)
@@ -47,61 +51,104 @@ class Tokens:
         return next((column for column in columns if column != self.blank), None)
 
 
+class _Entry(NamedTuple):
+    symbol: str
+    column: int
+    line: int | None = None
+
+
 def read_tokens(
-    source: StrPath | Sequence[str],
+    source: StrPath | Sequence[str] | Mapping[str, int],
     *,
     blank: str | int | None = None,
     names: Sequence[str] = BLANKS,
 ) -> Tokens:
-    """From a file, or a list in the order of the columns.
+    """From a file, a list in the order of the columns, or a mapping to them.
 
     `blank` is a token or a column, and by default the first token that has one of the `names`.
     """
-    if isinstance(source, Sequence) and not isinstance(source, str):
-        return _with_blank([clean(symbol) for symbol in source], blank, names, None)
+    if not isinstance(source, str | PathLike):
+        return _with_blank(_from_table(source), blank, names, None)
     try:
-        if Path(source).suffix.lower() == ".model":
-            symbols, encode = _sentencepiece(read_bytes(source, max_bytes=_MAX_BYTES))
-            return _with_blank(symbols, blank, names, encode)
-        text = read_text(source, max_bytes=_MAX_BYTES)
-        is_json = Path(source).suffix.lower() == ".json"
-        return _with_blank(_from_json(text) if is_json else _from_lines(text), blank, names, None)
+        if (suffix := Path(source).suffix.lower()) == ".model":
+            symbols, encode = _sentencepiece(read_bytes(source, max_bytes=MAX_MODEL_BYTES))
+            return _with_blank(_from_table(symbols), blank, names, encode)
+        text = read_text(source, max_bytes=MAX_TEXT_BYTES)
+        if suffix == ".json" or _JSON_START.match(text):
+            return _with_blank(_from_json(text), blank, names, None)
+        return _with_blank(_from_lines(text, names if blank is None else None), blank, names, None)
     except InputError as error:
         raise type(error)(error.cause, error.remedy, path=source, line=error.line) from None
 
 
 def _from_json(text: str) -> list[str]:
     try:
-        table = json.loads(text)
+        table = json.loads(text, object_pairs_hook=_without_repeats)
+    except InputError:
+        raise
     except (ValueError, RecursionError) as error:
         line = getattr(error, "lineno", None)
         raise InputError("this is not JSON", "give the model's vocab.json", line=line) from None
-    if isinstance(table, list) and all(isinstance(symbol, str) for symbol in table):
-        return [clean(symbol) for symbol in table]
-    if isinstance(table, dict) and all(type(column) is int for column in table.values()):
-        return _in_order([(clean(symbol), column, None) for symbol, column in table.items()])
-    raise InputError("this is not a table of tokens", 'write {"token": column, ...} or a list')
+    return _from_table(table)
 
 
-def _from_lines(text: str) -> list[str]:
-    lines = [(n, line) for n, line in enumerate(text.split("\n"), 1) if line]
-    pairs = [re.fullmatch(r"(.*?)[ \t]+(\d{1,9})\s*", line) for _, line in lines]
-    if not all(pairs):  # a token a line, perhaps with a score after a tab
-        return [line.split("\t")[0].strip() or " " for _, line in lines]
-    numbered = [(p[1] or " ", int(p[2]), n) for p, (n, _) in zip(pairs, lines, strict=True) if p]
-    symbols = _in_order(numbered)
-    while symbols and re.fullmatch(r"#\d+", symbols[-1]):  # k2's disambiguation symbols
-        symbols.pop()
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    _in_order([_Entry(symbol, place) for place, (symbol, _) in enumerate(pairs)])
+    return dict(pairs)
+
+
+def _from_table(table: object) -> list[str]:
+    pairs = None
+    if isinstance(table, Mapping):
+        pairs = list(table.items())
+    elif isinstance(table, Sequence) and not isinstance(table, str):
+        pairs = [(symbol, column) for column, symbol in enumerate(table)]
+    if pairs is None or not all(isinstance(s, str) and type(column) is int for s, column in pairs):
+        raise InputError("this is not a table of tokens", 'write {"token": column, ...} or a list')
+    return _in_order([_Entry(clean(symbol), column) for symbol, column in pairs])
+
+
+def _from_lines(text: str, blanks: Sequence[str] | None) -> list[str]:
+    """`blanks` are the names by which the blank is sought, if it is."""
+    lines = list(enumerate(text.rstrip("\n").split("\n"), 1))
+    filled = [(number, line.strip(_GAPS)) for number, line in lines if line.strip(_GAPS)]
+    if 2 * sum(bool(_NUMBERED.search(line)) for _, line in filled) >= len(filled):
+        symbols = _in_order([_numbered(line, number) for number, line in filled])
+        while symbols and re.fullmatch(r"#\d+", symbols[-1]):  # k2's disambiguation symbols
+            symbols.pop()
+        return symbols
+
+    # A token a line, perhaps with a score after a tab. A line of just one space is the space.
+    empty = {number for number, line in lines if line != " " and not line.strip(_GAPS)}
+    listed = [(line.split("\t")[0].strip(" ") or " ", n) for n, line in lines if n not in empty]
+    symbols = _in_order([_Entry(s, column, n) for column, (s, n) in enumerate(listed)])
+    if empty and blanks is not None and not any(s.lower() in blanks for s in symbols):
+        cause = "this line is empty, and no token is named as a blank"
+        remedy = f"write {blanks[0]} if it is the blank, or else delete it"
+        raise InputError(cause, remedy, line=min(empty))
     return symbols
 
 
-def _in_order(entries: Sequence[tuple[str, int, int | None]]) -> list[str]:
-    entries = sorted(entries, key=lambda entry: entry[1])
-    for expected, (symbol, column, line) in enumerate(entries):
-        if column != expected:
-            cause = f"{quote(symbol)} has column {column}, where {expected} is due"
+def _numbered(line: str, number: int) -> _Entry:
+    """A line with only a column is that of the space."""
+    symbol, _, column = line.replace("\t", " ").rpartition(" ")
+    if not (column.isdecimal() and len(column) < 10):
+        cause = f"{quote(line)} is not a token and its column"
+        raise InputError(cause, "write TOKEN COLUMN, with a space or a tab between", line=number)
+    return _Entry(symbol.rstrip(" ") or " ", int(column), number)
+
+
+def _in_order(entries: Sequence[_Entry]) -> list[str]:
+    """The symbols, if they are distinct and their columns count from 0."""
+    symbols: dict[str, int] = {}
+    for symbol, column, line in sorted(entries, key=lambda entry: entry.column):
+        if column != len(symbols):
+            cause = f"{quote(symbol)} has column {column}, where {len(symbols)} is due"
             raise InputError(cause, "number the tokens from 0, each once", line=line)
-    return [symbol for symbol, _, _ in entries]
+        if symbols.setdefault(symbol, column) != column:
+            cause = f"the token {quote(symbol)} is listed twice, perhaps in two Unicode forms"
+            raise InputError(cause, "rename or delete one", line=line)
+    return list(symbols)
 
 
 def _sentencepiece(data: bytes) -> tuple[list[str], Callable[[str], Sequence[str]]]:
@@ -111,10 +158,11 @@ def _sentencepiece(data: bytes) -> tuple[list[str], Callable[[str], Sequence[str
         remedy = "run: pip install sentencepiece"
         raise InputError("reading this model takes the sentencepiece package", remedy) from None
     try:
-        model: Any = sentencepiece.SentencePieceProcessor(model_proto=data)
-    except RuntimeError:
+        model: Any = sentencepiece.SentencePieceProcessor()
+        model.LoadFromSerializedProto(data)
+        symbols = [model.id_to_piece(column) for column in range(model.get_piece_size())]
+    except (RuntimeError, ValueError):
         raise InputError("this is not a SentencePiece model", "check the path") from None
-    symbols = [clean(model.id_to_piece(column)) for column in range(model.get_piece_size())]
     return symbols, lambda word: model.encode(word, out_type=str)
 
 
@@ -127,9 +175,8 @@ def _with_blank(
     if len(symbols) > MAX_TOKENS:
         cause = f"there are {len(symbols):,} tokens, and the limit is {MAX_TOKENS:,}"
         raise BudgetError(cause, "check that this is a table of tokens, and not of words")
-    if not symbols or len(set(symbols)) < len(symbols):
-        cause = "a token is listed twice" if symbols else "there are no tokens"
-        raise InputError(cause, "give each score column its own")
+    if not symbols:
+        raise InputError("there are no tokens", "list one for each score column")
     folded = [symbol.lower() for symbol in symbols]
     if blank is None:
         column = next((folded.index(name) for name in names if name in folded), len(symbols))
@@ -144,6 +191,5 @@ def _with_blank(
     else:
         remedy = suggestion(str(blank), symbols, "give a token, or the number of a column")
         raise InputError(f"the blank {quote(str(blank))} is not among the tokens", remedy)
-    return Tokens(
-        (*symbols, ADDED_BLANK) if column == len(symbols) else (*symbols,), column, encode
-    )
+    added = [ADDED_BLANK] if column == len(symbols) else []
+    return Tokens((*symbols, *added), column, encode)

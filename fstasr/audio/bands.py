@@ -24,9 +24,8 @@ _CHANNELS = 3
 def normalised(log_energies: Floats, kind: Normalisation) -> Floats:
     """The cube roots of [frames, bands], of which there is at least one."""
     if kind == "rasta":  # Hermansky and Morgan's filter, for frames at twice their rate
-        return _filtered(
-            log_energies - log_energies[0], [0.2, 0, 0.1, 0, 0, 0, -0.1, 0, -0.2], 0.99
-        )
+        taps = [0.2, 0, 0.1, 0, 0, 0, -0.1, 0, -0.2]
+        return _filtered(log_energies - log_energies[0], taps, 0.99)
     roots = np.exp(log_energies.astype(float) / 3)
     if kind == "agc":
         return gain_controlled(roots, AGC_GAIN)
@@ -72,10 +71,8 @@ def change_features(log_energies: Floats) -> Floats:
     """
     energies = in_channels(np.exp(log_energies.astype(float) / 3), 4)
     energies /= energies.mean() + 1e-6
-    windows, places = (
-        Windows(np.hstack([energies, gain_controlled(energies, 4)])),
-        np.arange(len(energies) + 1),
-    )
+    windows = Windows(np.hstack([energies, gain_controlled(energies, 4)]))
+    places = np.arange(len(energies) + 1)
     sides = [Window(0, 0, *frames) for reach in (2, 5) for frames in ((-reach, 0), (0, reach))]
     a, b, c, d = windows.means(places, places, sides).transpose(1, 0, 2)
     return np.sqrt(np.hstack([a + b, abs(b - a), abs(d - c)]).clip(0))

@@ -30,8 +30,9 @@ AUDIO_SUFFIXES = _RAW_SUFFIXES | {
 }
 _BLOCK_SAMPLES = 1 << 14
 _MAX_CHANNELS = 1024
+_UNKNOWN_LENGTH = 1 << 62
 
-log = logging.getLogger(__name__)
+logger = logging.getLogger(__name__)
 
 
 class Audio(NamedTuple):
@@ -102,6 +103,9 @@ def read_pieces(path: StrPath, *, sample_rate: int) -> Iterator[Audio]:
             yield from _read_with_ffmpeg(path, sample_rate, refusal=error.error_string)
             return
         with sound:
+            # A pipe's header cannot know its length, and a FLAC file's need not.
+            if Path(path).is_file() and sound.frames < _UNKNOWN_LENGTH:
+                _check_length(sound.frames / sound.samplerate, path)
             yield from _convert(_blocks(sound, path), sound.samplerate, sample_rate, path)
 
 
@@ -178,7 +182,7 @@ def _blocks(sound: _Sound, path: StrPath) -> Iterator[Floats]:
         raise InputError("the file is damaged or cut short", "copy it again", path=path)
     if not is_whole:
         seconds = count / sound.samplerate
-        log.warning("%s: damaged or cut short; using its first %.2f s", path, seconds)
+        logger.warning(f"{path}: damaged or cut short; using its first {seconds:.2f} s")
 
 
 def _promises_more(header_log: str) -> bool:
@@ -194,19 +198,24 @@ def _convert(
     converter = Converter(rate, sample_rate, path)
     for block in blocks:
         yield Audio(converter.convert(block), int(rate))
-        if converter.seconds > MAX_SECONDS:
-            cause = f"the audio is longer than {MAX_SECONDS / 3600:g} hours, the limit"
-            raise BudgetError(cause, "split it", path=path)
+        _check_length(converter.seconds, path)
     yield Audio(converter.finish(), int(rate))
 
 
+def _check_length(seconds: float, path: StrPath | None) -> None:
+    if seconds > MAX_SECONDS:
+        cause = f"the audio is longer than {MAX_SECONDS / 3600:g} hours, the limit"
+        raise BudgetError(cause, "split it", path=path)
+
+
 def _read_with_ffmpeg(path: StrPath, sample_rate: int, *, refusal: str) -> Iterator[Audio]:
-    source = Path(path)
-    ffmpeg = shutil.which("ffmpeg")
-    if ffmpeg is None or not source.is_file():
-        cause = f"cannot read it as audio ({refusal.rstrip('.')})"
+    source, cause = Path(path), f"cannot read it as audio ({refusal.rstrip('.')})"
+    if not source.is_file():
+        raise InputError(cause, "save it to a file, or pipe in WAV", path=path)
+    if (ffmpeg := shutil.which("ffmpeg")) is None:
         command = shlex.join(["ffmpeg", "-i", str(source), f"{source.stem}-converted.wav"])
-        raise InputError(cause, f"install ffmpeg, or convert it elsewhere: {command}", path=path)
+        remedy = f"install ffmpeg (apt install ffmpeg, or with brew), or elsewhere run: {command}"
+        raise InputError(cause, remedy, path=path)
     command_line = [
         *(ffmpeg, "-nostdin", "-loglevel", "error", "-protocol_whitelist", "file"),
         *("-i", f"file:{source.absolute()}", "-vn", "-ac", "1", "-t", str(MAX_SECONDS + 1)),
@@ -219,7 +228,7 @@ def _read_with_ffmpeg(path: StrPath, sample_rate: int, *, refusal: str) -> Itera
             cause = f"neither libsndfile nor ffmpeg finds audio in it ({complaint})"
             raise InputError(cause, "check that it is a whole recording", path=path)
         if complaint:
-            log.warning("%s: ffmpeg says: %s", path, complaint)
+            logger.warning(f"{path}: ffmpeg says: {complaint}")
         decoded.seek(0)
         with _open(decoded.fileno()) as sound:
             yield from _convert(_blocks(sound, path), sound.samplerate, sample_rate, path)

@@ -75,9 +75,8 @@ class Segmenter:
 
     def _change(self, frames: Floats) -> Floats:
         reach, places = max(1, round(self.spacing / 2)), np.arange(len(frames) + 1)
-        sides = Windows(frames).means(
-            places, places, [Window(0, 0, -reach), Window(0, 0, 0, reach)]
-        )
+        windows = Window(0, 0, -reach), Window(0, 0, 0, reach)
+        sides = Windows(frames).means(places, places, windows)
         return np.square(sides[:, 1] - sides[:, 0]).sum(axis=1)
 
 

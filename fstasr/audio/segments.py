@@ -42,9 +42,8 @@ class Segments(NamedTuple):
 
     def to_go(self, log_probs: Floats) -> Floats:
         """[boundaries]: the score of the best path from each to the last, given each segment's."""
-        return _best_paths(
-            self.ends[::-1], self.starts[::-1], log_probs[::-1], len(self.frames), -1
-        )
+        sources, targets = self.ends[::-1], self.starts[::-1]
+        return _best_paths(sources, targets, log_probs[::-1], len(self.frames), -1)
 
     def so_far(self, log_probs: Floats) -> Floats:
         """The same from the first boundary to each."""

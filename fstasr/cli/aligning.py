@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -24,6 +23,8 @@ from fstasr.recognition.picture import check_picture_path, draw_alignment
 from fstasr.textfile import read_text
 
 logger = logging.getLogger(__name__)
+
+MAX_TEXT_BYTES = 1 << 21
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +59,7 @@ def align(
         inputs: Manifests with a text column, or one recording or matrix of scores.
         text: What is said in the recording.
         text_file: A file that holds that text.
-        lexicon: A pronouncing dictionary. By default en-us, or with --tokens, the spellings.
+        lexicon: A pronouncing dictionary. By default en-us, or with --tokens, the words' spellings.
         rules: A phonological rule file. Given more than once, the files apply in order.
         model: An acoustic model.
         tokens: In its place, the token table of a CTC model whose scores are the inputs.
@@ -96,15 +97,13 @@ def align(
         beam=beam,
         mismatch_cost=mismatch_cost,
     )
+
+    def start(journal: Path | None) -> Iterator[Alignment | Failure]:
+        jobs, scheduler = batching.jobs, batching.scheduler
+        return _noted(aligner.align_batch(inputs, jobs=jobs, scheduler=scheduler, journal=journal))
+
     if transcript is None:
-        start = partial(
-            aligner.align_batch, inputs, jobs=batching.jobs, scheduler=batching.scheduler
-        )
-        return batching.report(
-            lambda journal: _noted(start(journal=journal)),
-            lambda: sum(len(read_manifest(path)) for path in inputs),
-            output,
-        )
+        return batching.report(start, lambda: sum(len(read_manifest(p)) for p in inputs), output)
     alignment = aligner.align_file(inputs[0], transcript)
     status = output.report(_noted([alignment]))
     if picture is not None:
@@ -125,10 +124,10 @@ def _transcript(inputs: Sequence[Path], text: str | None, file: Path | None) -> 
     if text is not None and file is not None:
         raise InputError("both --text and --text-file are given", "choose one")
     if len(inputs) > 1 or not recordings:
-        raise InputError(
-            "a text goes with one recording", "list several in a manifest, with theirs"
-        )
-    return Transcript(text or "") if file is None else Transcript(read_text(file), file, 1)
+        raise InputError("a text goes with one recording", "list several in a manifest")
+    if file is None:
+        return Transcript(text or "")
+    return Transcript(read_text(file, max_bytes=MAX_TEXT_BYTES), file, 1)
 
 
 def _noted(outcomes: Iterable[Alignment | Failure]) -> Iterator[Alignment | Failure]:

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from cyclopts import Group, Parameter
 
@@ -42,8 +43,10 @@ class Vocabulary:
     def added_to(self, recognizer: Recognizer, graph: Graph, guessing: Guessing) -> Recognizer:
         slots = self._slots()
         if self != Vocabulary():
-            trees = {name: getattr(guessing, name) for name in ("guess_missing", "letter_trees")}
-            recognizer = recognizer.extended(**asdict(self) | {"fill": slots}, **trees)
+            given: dict[str, Any] = asdict(self) | {"fill": slots}
+            recognizer = recognizer.extended(
+                guess_missing=guessing.guess_missing, letter_trees=guessing.letter_trees, **given
+            )
         for slot in graph.reserve.slots if graph.reserve else ():
             if slot not in slots:
                 logger.warning(f"the slot {slot} is empty; fill it with --fill {slot[1:-1]}=FILE")

@@ -179,7 +179,7 @@ def render(dot: str, kind: str, seconds: float) -> bytes:
     try:
         done = subprocess.run(command, input=dot.encode(), capture_output=True, timeout=seconds)
     except OSError:
-        remedy = "run: apt install graphviz (or brew install graphviz), or write a .dot file"
+        remedy = "install Graphviz (apt install graphviz, or with brew), or write a .dot file"
         raise InputError("drawing needs the program dot", remedy) from None
     except subprocess.TimeoutExpired:
         cause = f"Graphviz found no layout in {seconds} seconds"

@@ -11,6 +11,9 @@ from fstasr.types import Floats, Ints, Records
 UNIT = np.dtype([("hmm", "<u4"), ("phone", "<u4"), ("ends_word", "<u4")])
 """One phone in one context. `ends_word` is 1 on the last phone of a word, and on a filler."""
 MAX_HMM_STATES = 32
+MAX_COLUMNS = 1 << 24
+LEAST_COST = -1e20
+"""No cost in a file may be lower, so that no sum of them is minus infinity."""
 ACOUSTIC_SCALE = 0.14
 """The default weight of scores and HMM transitions against the costs of a graph."""
 _SEARCH_RANGES = {"acoustic_scale": (1e-6, 1e6), "word_penalty": (-1e6, 1e6), "beam": (1e-3, 1e6)}
@@ -38,6 +41,12 @@ class ModelIdentity(NamedTuple):
     """Those of its own, by the name of their option."""
     reads_segments: bool = False
     """If so, each HMM reads one segment, and its columns are those of `SegmentScores`."""
+
+    def fault(self) -> str | None:
+        """What is wrong with one from a file, or None if nothing is."""
+        kinds = str, str, float, bool, Mapping, bool
+        is_sound = all(map(isinstance, self, kinds)) and 1e-6 < self.frame_seconds < 1e6
+        return None if is_sound and "\0" not in self.name else "its model is not described"
 
 
 class Shares(NamedTuple):
@@ -73,8 +82,12 @@ class Acoustics(NamedTuple):
         hmms, length = self.columns.shape
         if self.transition_costs.shape[1:] != (length, 3) or not 0 < length <= MAX_HMM_STATES:
             return "its HMMs have the wrong number of states"
-        if len(self.topologies) != hmms or not (self.transition_costs > -np.inf).all():
+        if len(self.topologies) != hmms or not (self.transition_costs > LEAST_COST).all():
             return "its HMMs lack transitions"
+        if not (len(self.units) and 0 <= self.first_filler <= len(self.phones)):
+            return "its phones do not add up"
+        if not 0 < self.num_columns <= MAX_COLUMNS:
+            return "its number of columns is out of range"
         for indices, size in (
             (self.units["hmm"], hmms),
             (self.loop, hmms),

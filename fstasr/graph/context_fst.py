@@ -58,6 +58,5 @@ def context_fst(hmms: HmmSet, phones: Ints) -> tuple[ArrayFst, Records]:
         np.concatenate([field.ravel() for field in fields]) for fields in zip(*bundles, strict=True)
     )
     final_costs = np.append([0.0, 0.0], np.full(2 * len(rows), np.inf))
-    return ArrayFst.build(
-        _START, sources, make_arcs(inputs, outputs, 0, targets), final_costs
-    ), units
+    arcs = make_arcs(inputs, outputs, 0, targets)
+    return ArrayFst.build(_START, sources, arcs, final_costs), units

@@ -12,6 +12,7 @@ import numpy as np
 from fstasr.errors import BudgetError
 from fstasr.fst.arrays import EPSILON, ArrayFst, make_arcs, offsets_of, ranges
 from fstasr.fst.backoff import BackoffFst
+from fstasr.graph.acoustics import LEAST_COST
 from fstasr.types import Floats, Ints, Records
 
 MAX_CHAIN = 64
@@ -97,7 +98,8 @@ class LookaheadGrammar(NamedTuple):
     def fault(self, graph: ArrayFst) -> str | None:
         """What makes these arrays unsafe for a kernel, or None if nothing does."""
         states, arcs = self.states, self.arcs
-        if (states["first"] > states["end"]).any() or states["end"].max(initial=0) > len(arcs):
+        firsts, ends = np.append(states["first"], len(arcs)), np.append(0, states["end"])
+        if (firsts != ends).any() or (states["first"] > states["end"]).any():
             return "the arcs of G do not add up"
         if not (len(arcs) and 0 <= self.start < len(states) > arcs["target"].max()):
             return "G leads to a state that does not exist"
@@ -107,6 +109,12 @@ class LookaheadGrammar(NamedTuple):
             return "the look-ahead does not fit the graph"
         if graph.arcs["olabel"].max(initial=0) > self.end_label + len(self.aliases):
             return "a label has no meaning in G"
+        if not self.aliases.max(initial=0) < self.end_label < 1 << 31:
+            return "an added word has no meaning in G"
+        # Read as floats, labels and targets are not negative, so one quick pass does for all.
+        costs = arcs.view("<f4"), states["backoff_cost"], self.reaches["base_cost"]
+        if not all(np.min(each) > LEAST_COST for each in (*costs, self.start_onward)):
+            return "a cost of G is NaN or far below zero"
         return None
 
 

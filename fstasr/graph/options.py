@@ -60,8 +60,7 @@ class CompileOptions:
         if self.compose not in ("auto", "ahead", "search"):
             raise InputError(f"compose is {self.compose!r}", "give auto, ahead or search")
         if self.topology not in ("standard", "compact", "segment"):
-            raise InputError(
-                f"the topology is {self.topology!r}", "give standard, compact or segment"
-            )
+            cause = f"the topology is {self.topology!r}"
+            raise InputError(cause, "give standard, compact or segment")
         if self.max_arcs < 1:
             raise InputError(f"max-arcs is {self.max_arcs}", "give a positive number")

@@ -8,6 +8,7 @@ import numpy as np
 
 from fstasr.errors import InputError
 from fstasr.fst.arrays import EPSILON, ArrayFst, offsets_of
+from fstasr.graph.acoustics import LEAST_COST
 from fstasr.graph.opening import Marks, ports_of
 from fstasr.lexicon.transducer import FIRST_PHONE, Entry
 from fstasr.types import Ints, Records
@@ -76,11 +77,20 @@ class Reserve(NamedTuple):
         opens, closes = reads == marks.open, reads == marks.close
         is_sound = (
             len(self.offsets) == len(self.words) + 1
+            and _are_runs(self.offsets[:-1], self.offsets[1:], len(self.entries))
+            and _are_runs(self.entries["first"], self.entries["end"], len(self.symbols))
             and (self.entries["label"] < end_label).all()
+            and (np.abs(self.entries["cost"]) < -LEAST_COST).all()
             and ((self.symbols >= FIRST_PHONE) & (self.symbols < marks.pause)).all()
+            and loop.start == 0
             and np.array_equal(opens, loop.sources() == 0)
             and np.array_equal(closes, loop.arcs["target"] == 0)
             and (ports_of(loop, marks) < graph.num_states).all()
             and (loop.arcs["olabel"][~(opens | closes)] < num_units).all()
         )
         return None if is_sound else "its reserve does not fit its arcs"
+
+
+def _are_runs(firsts: Ints, ends: Ints, size: int) -> bool:
+    """Whether each lies within an array of that size, and is not empty."""
+    return bool(((firsts < ends) & (ends <= size)).all())

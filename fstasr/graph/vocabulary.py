@@ -93,9 +93,7 @@ def spoken_words(
     for slot in slots:
         if slot not in language.words:
             cause = f"the {'language model' if is_lm else 'grammar'} does not use the slot {slot}"
-            remedy = (
-                "train it on text that has that as a word" if is_lm else "refer to it in a rule"
-            )
+            remedy = "train it on text with that word" if is_lm else "refer to it in a rule"
             raise InputError(cause, remedy)
     if isinstance(language, NgramModel):
         return _lm_words(language, lexicon, slots)

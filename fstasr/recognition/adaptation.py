@@ -74,9 +74,8 @@ class Adapter:
         """That of the words which are heard with the transform so far."""
         audio = speech_in(utterance, self.model.sample_rate)
         model = self.model if transform is None else self.adapted(transform)
-        return self.evidence(
-            audio.samples, decode_recording("", iter([audio]), model, searcher).words
-        )
+        result = decode_recording("", iter([audio]), model, searcher)
+        return self.evidence(audio.samples, result.words)
 
     def transforms(self, found: Iterable[tuple[str, Evidence]]) -> dict[str, Floats]:
         """One for each speaker."""
@@ -85,15 +84,14 @@ class Adapter:
             if sum(len(each.columns) for each in kept[speaker]) < MAX_FRAMES:
                 kept[speaker].append(evidence)
         with one_blas_thread:
-            return {
-                speaker: fmllr(
-                    self._target.mixtures, *map(np.concatenate, zip(*parts, strict=True))
-                )
-                for speaker, parts in kept.items()
-            }
+            return {speaker: self._transform(parts) for speaker, parts in kept.items()}
 
     def adapted(self, transform: Floats) -> AcousticModel:
         return self._target.transformed(transform)
+
+    def _transform(self, parts: Sequence[Evidence]) -> Floats:
+        features, columns = map(np.concatenate, zip(*parts, strict=True))
+        return fmllr(self._target.mixtures, features, columns)
 
 
 def with_transforms(
@@ -109,9 +107,7 @@ def with_transforms(
 
     An utterance whose speaker the `inputs` do not name has its own, or if it fails, none.
     """
-    items: list[tuple[Utterance, Floats | None]] = [
-        (_rereadable(each), None) for each in utterances
-    ]
+    items: list[tuple[Utterance, Floats | None]] = [(_rereadable(u), None) for u in utterances]
     named = _speakers_in(inputs)
     speakers = [named.get(each.id, f" {number}") for number, (each, _) in enumerate(items)]
     for number in range(1, passes + 1):
@@ -164,9 +160,8 @@ def adapt_model(
     """
     base = frame_model(model)
     if np.any(base.for_adapting().front_end.offset):  # which refuses a net
-        raise InputError(
-            "this model is already adapted", "adapt the one it came from", path=base.name
-        )
+        cause = "this model is already adapted"
+        raise InputError(cause, "adapt the one it came from", path=base.name)
     place = Path(output).resolve()
     if base.name == str(place):
         cause = "an adapted model needs the one it came from, and cannot replace it"

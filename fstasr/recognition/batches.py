@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
-from fstasr.errors import InputError, quote
+from fstasr.errors import BudgetError, InputError, quote
 from fstasr.lattice.results import Failure
 from fstasr.progress import with_progress
 from fstasr.recognition.journal import file_key, with_journal
@@ -124,6 +124,8 @@ def _attempt(function: Function[Label, Output], item: tuple[Utterance, Label]) -
         return function(utterance, label)
     except InputError as error:
         return blamed(utterance, error)
+    except MemoryError:
+        return blamed(utterance, BudgetError("memory ran out", "split it, or allow more"))
 
 
 def _lost(item: tuple[Utterance, Any]) -> Failure:

@@ -37,7 +37,10 @@ class Kind(Generic[Kept]):
 def cache_folder() -> Path:
     if folder := os.environ.get("FSTASR_CACHE"):
         return Path(folder)
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fstasr"
+    try:
+        return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "fstasr"
+    except RuntimeError:  # a container's user may have no home, and then nothing can be kept
+        return Path(os.devnull)
 
 
 def file_digest(path: StrPath) -> str:
@@ -53,16 +56,20 @@ def cache_path(kind: Kind[Any], key: Any) -> Path:
     return cache_folder() / f"{name}{kind.suffix}"
 
 
-def cached(kind: Kind[Kept], key: Any, build: Callable[[], Kept], *, note: str) -> Kept:
-    """What is kept under `key`, or else a new one from `build`, whose work `note` describes."""
-    path = cache_path(kind, key)
+def cached(
+    kind: Kind[Kept], key: Callable[[], Any], build: Callable[[], Kept], *, note: str
+) -> Kept:
+    """What is kept under the `key`, or else a new one from `build`, whose work `note` describes."""
+    path = cache_path(kind, first_key := key())
     with suppress(InputError):  # missing or damaged
         kept = kind.load(path)
         with suppress(OSError):
             path.touch()
         return kept
     logger.info(f"{note}, to be kept for next time")
-    keep(kind, made := build(), path)
+    made = build()
+    if key() == first_key:  # or a source was edited meanwhile, and either version may be in it
+        keep(kind, made, path)
     return made
 
 

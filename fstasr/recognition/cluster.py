@@ -20,7 +20,7 @@ try:
     import cloudpickle  # type: ignore[import-untyped, import-not-found, unused-ignore]
     import distributed
 except ImportError:
-    remedy = 'run: pip install "dask[distributed]"'
+    remedy = 'run: pip install "fstasr[cluster]"'
     raise InputError("running on a cluster takes Dask", remedy) from None
 
 logger = logging.getLogger(__name__)

@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
 from itertools import pairwise
-from typing import Any
 
 from fstasr.acoustic.ctc import spelled
 from fstasr.acoustic.tokens import WORD_START, Tokens
@@ -44,10 +43,8 @@ class Extender:
 
     def extended(self, request: Request) -> Graph:
         word_cost = -math.log(request.new_word_probability)
-        additions, given = (
-            Additions(self._graph, self._reserve.marks),
-            self._given(request.new_words),
-        )
+        additions = Additions(self._graph, self._reserve.marks)
+        given = self._given(request.new_words)
         is_open, guesses = additions.new_word_label is not None, None
         if request.guess_missing or request.letter_trees is not None:
             guesses = MissingWords(self._own_guesser, request.letter_trees)
@@ -101,16 +98,14 @@ class Extender:
                     entry = self._entry(word, each, known[0].output if known else EPSILON)
                     given.setdefault(word, []).append(entry)
                 except InputError as error:
-                    place: dict[str, Any] = {"path": lexicon.path, "line": each.line}
-                    problems.append(InputError(error.cause, error.remedy, **place))
+                    path, line = lexicon.path, each.line
+                    problems.append(InputError(error.cause, error.remedy, path=path, line=line))
         raise_all(problems)
         return given
 
     def _entry(self, word: str, spoken: Pronunciation, label: int) -> Entry:
         symbols, phones = [], self._reserve.phones
-        for phone in (
-            phone for phone in spoken.phones if phone in self._labels or phone not in BREAKS
-        ):
+        for phone in (p for p in spoken.phones if p in self._labels or p not in BREAKS):
             match = phone if phone in self._labels else match_phone(phone, phones)
             if match is None:
                 cause = f"the graph has no phone {quote(phone)}, in {quote(word)}"
@@ -193,9 +188,8 @@ class Extender:
         labels = {token: label for token, label in self._labels.items() if not _is_special(token)}
         firsts = [label for token, label in labels.items() if token.startswith(WORD_START)]
         others = [label for token, label in labels.items() if not token.startswith(WORD_START)]
-        additions.add_spelling(
-            firsts or others, others, word_cost=word_cost, symbol_cost=token_cost
-        )
+        firsts = firsts or others
+        additions.add_spelling(firsts, others, word_cost=word_cost, symbol_cost=token_cost)
 
 
 def _is_special(token: str) -> bool:

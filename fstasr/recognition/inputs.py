@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
+from itertools import chain, islice
 from pathlib import Path
 
 from fstasr.acoustic.matrices import MATRIX_SUFFIXES, list_matrices
@@ -29,9 +30,8 @@ class UtterancesById:
 
     def __init__(self, inputs: StrPath | Iterable[StrPath]) -> None:
         self._utterances: dict[str, Recording | Scores] = {}
-        for utterance in utterances_in(
-            [inputs] if isinstance(inputs, str | os.PathLike) else inputs
-        ):
+        paths = [inputs] if isinstance(inputs, str | os.PathLike) else inputs
+        for utterance in utterances_in(paths):
             if isinstance(utterance, Failure):
                 raise utterance.error
             self._utterances[utterance.id] = utterance
@@ -65,11 +65,11 @@ def _in_file(path: Path, id: str | None) -> Iterator[Recording | Scores]:
     if not _has_suffix(path, MATRIX_SUFFIXES):
         yield Recording(id or clean(path.stem), path, partial(read_audio, path))
         return
-    matrices = list(list_matrices(path))
-    if not matrices:
+    matrices = iter(list_matrices(path))
+    if not (firsts := list(islice(matrices, 2))):
         raise InputError("it holds no matrix", "check what wrote it", path=path)
-    for key, read in matrices:
-        is_unnamed = len(matrices) == 1 and key == clean(path.stem)
+    for key, read in chain(firsts, matrices):
+        is_unnamed = len(firsts) == 1 and key == clean(path.stem)
         yield Scores(id if id and is_unnamed else key, path, read)
 
 

@@ -15,7 +15,7 @@ from typing import Any, BinaryIO, TypeVar
 
 from fstasr.errors import InputError
 from fstasr.lattice.results import Failure
-from fstasr.output import atomic_write
+from fstasr.output import atomic_write, writing
 from fstasr.recognition.records import from_record, to_record
 from fstasr.recognition.utterances import Recording, Utterance
 from fstasr.textfile import is_file, reading
@@ -65,9 +65,13 @@ def with_journal(
 
     def recorded(name: bytes | None) -> Any:
         file.seek(offsets[name])
-        return from_record(json.loads(file.readline().split(b" ", 2)[2]), classes)
+        try:
+            return from_record(json.loads(file.readline().split(b" ", 2)[2]), classes)
+        except (ValueError, LookupError, TypeError):
+            cause = "its results are not in the form that this version of fstasr writes"
+            raise InputError(cause, "delete it, and run the batch again", path=path) from None
 
-    with _opened(path, settings) as file:
+    with writing(path), _opened(path, settings) as file:
         if offsets := _index(file):
             logger.info(f"resuming after {len(offsets):,} utterances")
         for outcome in run(remaining()):
@@ -97,8 +101,7 @@ def _opened(path: StrPath, settings: str) -> BinaryIO:
     if not is_file(path) or not Path(path).stat().st_size:
         with atomic_write(path) as new:
             new.write(header)
-    with reading(path):
-        file = Path(path).open("a+b")  # noqa: SIM115 - the caller closes it
+    file = Path(path).open("a+b")  # noqa: SIM115 - the caller closes it
     file.seek(0)
     if file.read(len(header)) != header:
         file.close()

@@ -56,7 +56,7 @@ def learned_guesser(lexicon: Mapping[str, Iterable[Pronunciation]]) -> "Guesser"
     text = "\n".join(f"{letters}\t{' '.join(phones)}" for letters, phones in entries)
     key = hashlib.sha256(text.encode(errors="surrogatepass")).hexdigest()
     grow = partial(grow_letter_trees, entries)
-    return guesser_of(cached(_TREES, key, grow, note="learning letter trees"))
+    return guesser_of(cached(_TREES, lambda: key, grow, note="learning letter trees"))
 
 
 class MissingWords:

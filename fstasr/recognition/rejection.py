@@ -70,10 +70,8 @@ class _LoopSearch(HmmSearch):
         units["hmm"][1:] = hmms
         cost = 0.0 if acoustics.model.is_ctc else PHONE_COST
         arcs = make_arcs(1 + np.arange(len(hmms)), EPSILON, cost, 0)
-        fst, acoustics = (
-            ArrayFst.build(0, arcs["target"], arcs, [0]),
-            acoustics._replace(units=units),
-        )
+        fst = ArrayFst.build(0, arcs["target"], arcs, [0])
+        acoustics = acoustics._replace(units=units)
         super().__init__(Graph(fst=fst, words=[""], acoustics=acoustics), acoustics, _LOOP_OPTIONS)
 
     def start(self) -> None:

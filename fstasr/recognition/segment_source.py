@@ -46,10 +46,9 @@ class SegmentSource(LatticeSource):
         """
         self._model = as_acoustic_model(model)
         if not isinstance(scorer := self._model.scorer, SegmentScorer):
+            cause = "this model scores frames, not segments"
             remedy = "give one from train --kind segment, ssm or posterior"
-            raise InputError(
-                "this model scores frames, not segments", remedy, path=self._model.name
-            )
+            raise InputError(cause, remedy, path=self._model.name)
         window = scorer.window_seconds if window_seconds is None else window_seconds
         if not 0 <= window <= MAX_WINDOW_SECONDS:
             raise InputError(f"the window is {window} s", f"give 0 to {MAX_WINDOW_SECONDS}")
@@ -74,9 +73,8 @@ class SegmentSource(LatticeSource):
             raise BudgetError(cause, "cut it at pauses, which fstasr align can find")
         is_short = heard < seconds - TOLERANCE_SECONDS and lattice.outcome == "final"
         if is_short or heard > seconds + TOLERANCE_SECONDS:
-            cause = (
-                f"lattice {quote(lattice.id)} lasts {heard:.2f} s, and its audio {seconds:.2f} s"
-            )
+            lengths = f"{heard:.2f} s, and its audio {seconds:.2f} s"
+            cause = f"lattice {quote(lattice.id)} lasts {lengths}"
             raise InputError(cause, "give the audio of the first pass")
         with one_blas_thread:
             features = model.features(samples)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import asdict
 from functools import cached_property, partial
 from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from fstasr.acoustic.ctc import ctc_hmms, ctc_identity, spelled
@@ -38,7 +39,7 @@ LmSource: TypeAlias = "StrPath | NgramModel | None"
 LexiconSource: TypeAlias = StrPath | Mapping[str, Any] | None
 RulesSource: TypeAlias = "StrPath | Sequence[StrPath] | Rules | Trees | None"
 ModelSource: TypeAlias = StrPath | AcousticModel
-TokensSource: TypeAlias = StrPath | Sequence[str] | None
+TokensSource: TypeAlias = StrPath | Sequence[str] | Mapping[str, int] | None
 
 _GRAPH = CacheKind("graph", ".graph", load_graph, Graph.save)
 
@@ -79,19 +80,16 @@ def compile_graph(
         dictionary = sources.completed(sources.lexicon(language), language)
         return build_graph(language, dictionary, cascade, hmms(), identity, settings)
 
-    if not cache or (cascade is not None and not _rule_paths(rules)):
+    if not cache or (files := sources.files(cascade)) is None:
         return build()
-    digests = [
-        _digest(EN_US if lexicon is None else lexicon, "lexicon"),
-        "spelled" if sources.spells else "listed",
-        _digest(tokens, "model") if isinstance(tokens, str | PathLike) else "",
-        str(guess_missing) if letter_trees is None else _digest(letter_trees, "model"),
-        _digest(EN_US if lm is None else lm, "lm") if parsed is None else _grammar_digest(parsed),
-        *(_digest(path, "rules") for path in (cascade.files if cascade is not None else ())),
-    ]
-    order = list(map(str, _rule_paths(rules)))  # `files` does not show a file that is used twice
-    key = [digests, order, identity, asdict(settings)]
-    return build() if None in digests else cached(_GRAPH, key, build, note="compiling the graph")
+    fixed = [identity, asdict(settings), sources.spells, guess_missing, list(files)]
+    # `files` does not show a rule file that is used twice.
+    fixed += [list(map(str, _rule_paths(rules))), "" if parsed is None else _grammar_digest(parsed)]
+
+    def key() -> list[Any]:
+        return [fixed, *map(file_digest, files.values())]
+
+    return cached(_GRAPH, key, build, note="compiling the graph")
 
 
 class Sources:
@@ -120,10 +118,8 @@ class Sources:
         if grammar is not None and lm is not None:
             raise InputError("both a grammar and a language model are given", "choose one")
         if options.for_grammar and not isinstance(grammar, str | PathLike):
-            option = next(iter(options.for_grammar))
-            raise InputError(
-                f"the option {option} is for a grammar file", "give one with --grammar"
-            )
+            flag = "--" + next(iter(options.for_grammar)).replace("_", "-")
+            raise InputError(f"{flag} is for a grammar file", "give one with --grammar")
         self._grammar, self._lm, self._lexicon = grammar, lm, lexicon
         self._rules, self._model, self.options = rules, model, options
         self._token_source, self.spells = tokens, tokens is not None and lexicon is None
@@ -200,6 +196,27 @@ class Sources:
         assert not isinstance(self._rules, Trees)
         return None if isinstance(self._rules, str | PathLike | Sequence) else self._rules
 
+    def files(self, rules: "Rules | TreeRules | None") -> dict[str, Path] | None:
+        """By role, those whose content decides the graph, but for a grammar's and a model's.
+
+        None if a source is an object, or a pipe, which can be read only once.
+        """
+        if rules is not None and not _rule_paths(self._rules):
+            return None
+        sources: dict[str, object] = {}
+        if not self.spells:
+            sources["lexicon"] = _located(self._lexicon, "lexicon")
+        if self._grammar is None:
+            sources["lm"] = _located(self._lm, "lm")
+        if isinstance(self._token_source, str | PathLike):
+            sources["tokens"] = self._token_source
+        if self._letter_trees is not None:
+            sources["letter trees"] = self._letter_trees
+        for number, path in enumerate(() if rules is None else rules.files):
+            sources[f"rules {number}"] = locate(path, "rules")
+        paths = {role: Path(s) for role, s in sources.items() if isinstance(s, str | PathLike)}
+        return paths if len(paths) == len(sources) and all(map(is_file, paths.values())) else None
+
     def model(self) -> AcousticModel:
         return as_acoustic_model(self._model)
 
@@ -225,11 +242,10 @@ def _rule_paths(rules: RulesSource) -> Sequence[StrPath]:
     return rules if isinstance(rules, Sequence) else []
 
 
-def _digest(source: object, kind: Kind) -> str | None:
-    """None for an object, or for a pipe, which can be read only once."""
-    if isinstance(source, str | PathLike) and is_file(path := locate(source, kind)):
-        return file_digest(path)
-    return None
+def _located(source: object, kind: Kind) -> object:
+    """The path of a source that is named, or left to be en-us."""
+    source = EN_US if source is None else source
+    return locate(source, kind) if isinstance(source, str | PathLike) else source
 
 
 def _grammar_digest(grammar: "Grammar") -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 from fstasr.audio.reading import Audio
-from fstasr.errors import InputError, quote
+from fstasr.errors import InputError, ManyInputsError, quote
 from fstasr.lattice.results import Failure
 
 
@@ -33,7 +33,13 @@ Utterance: TypeAlias = Recording | Scores | Failure
 
 def blamed(utterance: Recording | Scores, error: InputError) -> Failure:
     """The failure of an utterance, with an error that says where it is."""
-    if error.path is None:
-        cause = f"in {quote(utterance.id)}, {error.cause}"
-        error = type(error)(cause, error.remedy, path=utterance.path)
-    return Failure(utterance.id, error)
+    return Failure(utterance.id, _placed(error, utterance))
+
+
+def _placed(error: InputError, utterance: Recording | Scores) -> InputError:
+    if isinstance(error, ManyInputsError):
+        return ManyInputsError([_placed(each, utterance) for each in error.problems])
+    if error.path is not None:
+        return error
+    cause = f"in {quote(utterance.id)}, {error.cause}"
+    return type(error)(cause, error.remedy, path=utterance.path)

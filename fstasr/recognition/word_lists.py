@@ -1,6 +1,7 @@
 """What users ask to have added to a graph, and reading their lists of phrases."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -9,17 +10,19 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self, TypeAlias
 
 from fstasr.errors import BudgetError, InputError, quote
-from fstasr.grammar.expressions import MAX_FILE_BYTES
 from fstasr.grammar.names import slot_word
 from fstasr.grammar.phrase_lines import MAX_WEIGHT, listed_phrases
 from fstasr.graph.phrases import Phrase
 from fstasr.lexicon.dictionary import Lexicon, read_lexicon
 from fstasr.recognition.missing import TreesSource
-from fstasr.textfile import clean, read_text
+from fstasr.textfile import clean, is_file, read_text
 from fstasr.types import StrPath
 
 MAX_LENGTH = 100
 """Of a phrase in words, and of a word in phones."""
+MAX_WORDS = 500_000
+"""In one list. In a file, weights and comments count too."""
+MAX_BYTES = 1 << 23
 MAX_BONUS = 100.0
 
 Phrases: TypeAlias = StrPath | Iterable[str] | Mapping[str, float]
@@ -61,9 +64,8 @@ class Request:
         for each in self.hotwords:
             if (bonus := each.weight * self.hotword_bonus) > MAX_BONUS:
                 cause = f"the bonus of {quote(' '.join(each.words))} comes to {bonus:g}"
-                raise each.error(
-                    cause, "give a weight near 1, since it multiplies the hotword bonus"
-                )
+                remedy = "give a weight near 1, since it multiplies the hotword bonus"
+                raise each.error(cause, remedy)
 
     def updated(self, **arguments: Any) -> Self:
         """Each argument that is not None takes the place of its field, and each slot of its own."""
@@ -83,25 +85,36 @@ def _lexicon(source: object) -> Lexicon:
         return source if isinstance(source, Lexicon) else Lexicon(source)
     if not isinstance(source, str | PathLike):
         raise InputError("new words need their phones", 'write new_words={"snug": "S N UH G"}')
-    return read_lexicon(source) if read_text(source).strip() else Lexicon({})
+    is_empty = is_file(source) and not read_text(source).strip()  # a pipe can be read only once
+    return Lexicon({}) if is_empty else read_lexicon(source)
 
 
 def _listed(source: Phrases) -> tuple[Listed, ...]:
     """The phrases whose weight is not 0."""
     if isinstance(source, str | PathLike):
-        if isinstance(source, str) and not Path(source).suffix and not Path(source).exists():
+        is_missing = not os.path.exists(source)  # noqa: PTH110 - Path.exists raises on a long name
+        if is_missing and isinstance(source, str) and not Path(source).suffix:
             remedy = f"give a file with a phrase a line, or in Python a list: [{quote(source)}]"
             raise InputError("no such file", remedy, path=source)
-        lines = listed_phrases(read_text(source, max_bytes=MAX_FILE_BYTES), source)
+        text = read_text(source, max_bytes=MAX_BYTES)
+        _check_size(len(text.split()), source)
+        lines = listed_phrases(text, source)
         listed = [Listed(tuple(words), weight, source, line) for line, words, weight in lines]
     else:
         pairs = source.items() if isinstance(source, Mapping) else ((text, 1.0) for text in source)
         listed = [_checked(*pair) for pair in pairs]
+        _check_size(sum(len(each.words) for each in listed), None)
     for each in listed:
         if len(each.words) > MAX_LENGTH:
             cause = f"a phrase has more than {MAX_LENGTH} words"
             raise each.error(cause, "give each phrase a line of its own", BudgetError)
     return tuple(each for each in listed if each.words and each.weight)
+
+
+def _check_size(words: int, path: StrPath | None) -> None:
+    if words > MAX_WORDS:
+        cause = f"the list has more than {MAX_WORDS:,} words, the limit"
+        raise BudgetError(cause, "compile so many into the graph, as a grammar", path=path)
 
 
 def _checked(text: object, weight: object) -> Listed:

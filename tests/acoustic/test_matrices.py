@@ -132,6 +132,9 @@ def test_limits_on_size(write, monkeypatch):
     header = {"descr": "<f4", "fortran_order": False, "shape": (10**9, 10**9)}
     with pytest.raises(BudgetError):
         load_all(write("a.npy", saved(np.lib.format.write_array_header_1_0, header)))
+    header["shape"] = (10**9, 1)
+    with pytest.raises(InputError, match="cut short"):  # before NumPy makes room for 4 GB
+        load_all(write("a.npy", saved(np.lib.format.write_array_header_1_0, header)))
     monkeypatch.setattr(kaldi, "MAX_UNZIPPED_BYTES", 1000)
     with pytest.raises(BudgetError):
         load_all(write("a.ark.gz", gzip.compress(saved(kaldiio.save_ark, MATRICES))))
@@ -199,6 +202,7 @@ def test_probabilities_are_converted_only_if_every_row_is_one(caplog):
         (np.zeros((3, 9)), True, "transposed"),
         ([[0, 0, 0], [0, 0, np.nan]], True, "row 1, column 2 is nan"),
         ([[0, np.inf, 0]], True, "row 0, column 1 is inf"),
+        ([[0, 3e38, 0]], True, r"row 0, column 1 is 3e\+38"),
         (np.zeros((2, 5, 3)), True, r"shape \(2, 5, 3\)"),
         ([[0, 0, 0], [0]], True, "differ in length"),
         ([["a", "b", "c"]], True, "real numbers"),

@@ -140,6 +140,10 @@ def test_the_digest_follows_content_and_the_name_is_absolute(folders, small_mode
         ("feat.params", "-frate 0", "0 frames"),
         ("feat.params", "-svspec 0-39", "svspec does not fit"),
         ("feat.params", "-feat s2_4x", r"means: .*\[39\].*\[12, 24, 3, 12\]"),
+        pytest.param("feat.params", "-svspec " + "0-999," * 20_000, "the limit", id="huge"),
+        pytest.param(
+            "mdef", f"0.3\n1 n_base\n0 n_tri\nSIL - - - x {'0 ' * 34}N", "to 32", id="long"
+        ),
         ("noisedict", "<s> SIL\n[COUGH] +COUGH+", r"noisedict:2: .*\[COUGH\]"),
         ("means", "version https://git-lfs.github.com/spec/v1", "not a Sphinx parameter file"),
     ],

@@ -1,4 +1,5 @@
 import subprocess
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ import soundfile
 from fstasr.audio import reading
 from fstasr.audio.reading import prepare_audio, read_audio
 from fstasr.errors import BudgetError, InputError
+
+FUZZ_ROUNDS = 50
 
 
 def tone(rate, seconds=1, hertz=440):
@@ -119,18 +122,36 @@ def test_bad_files(tmp_path, write, monkeypatch):
         (tmp_path / "absent.wav", "no such file"),
         (tmp_path, "folder"),
         (write("empty.wav", b""), "empty"),
-        (write("my talk.m4a", b"\0\0\0\x20ftypM4A " * 9), "ffmpeg -i '.*my talk.m4a'"),
+        (write("my talk.m4a", b"\0\0\0\x20ftypM4A " * 9), "apt install ffmpeg.*-i '.*my talk.m4a'"),
     ]:
         with pytest.raises(InputError, match=message) as caught:
             read_audio(path, sample_rate=16000)
         assert caught.value.path == str(path)
 
 
-def test_the_limit_on_length(monkeypatch):
+def test_the_limit_on_length(monkeypatch, tmp_path):
     monkeypatch.setattr(reading, "MAX_SECONDS", 2)
     assert len(prepare_audio(np.zeros(16000), 8000, sample_rate=8000).samples) == 16000
     with pytest.raises(BudgetError):
         prepare_audio(np.zeros(16001), 8000, sample_rate=8000)
+    soundfile.write(tmp_path / "long.flac", np.zeros(99_000), 8000)
+    with pytest.raises(BudgetError):  # before any of it is decoded
+        next(reading.read_pieces(tmp_path / "long.flac", sample_rate=8000))
+
+
+@pytest.mark.parametrize("name", ["a.wav", "a.flac", "a.aiff", "a.ogg", "a.nist", "a.mp3"])
+def test_damage_gives_an_input_error_or_sound_samples(tmp_path, monkeypatch, name):
+    monkeypatch.setenv("PATH", "")  # or ffmpeg would be run on each file that is refused
+    rng, path = np.random.default_rng(0), tmp_path / name
+    soundfile.write(path, tone(8000)[:800], 8000)
+    whole = path.read_bytes()
+    for _ in range(FUZZ_ROUNDS):
+        content = bytearray(whole)
+        for place in rng.integers(0, min(len(whole), rng.choice([50, 200, 2000])), 2):
+            content[place] = rng.choice([0, 1, 57, 127, 255])
+        path.write_bytes(content[: rng.choice([len(whole), place], p=[0.8, 0.2])])
+        with suppress(InputError):
+            assert (np.abs(read_audio(path, sample_rate=16000).samples) <= 1).all()
 
 
 def test_ffmpeg_reads_what_libsndfile_cannot(tmp_path, write, program, monkeypatch, caplog):

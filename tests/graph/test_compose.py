@@ -147,6 +147,11 @@ def test_the_budget_names_the_stage_and_the_words(grammar):
         )
 
 
+def test_a_grammar_with_no_sentence_is_an_error(grammar):
+    with pytest.raises(InputError, match=r"g\.gram"):
+        toy_graph(grammar("a <VOID>"), {"a": "A"}, SPELLING)
+
+
 def test_each_stage_reports_its_size(grammar, caplog):
     caplog.set_level(logging.INFO)
     toy_graph(grammar("a"), {"a": "A"}, SPELLING)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import fstasr
 from fstasr import Lexicon, Recognizer, read_grammar, read_rules
 from fstasr.lm.model import NgramModel, Ngrams
+from fstasr.search.options import FOR_HMMS
 from tests import toys
 from tests.graph.test_rules_in_graphs import CASCADES
 from tests.toys import UNPRUNED, random_hmms, random_lexicon, random_lm, random_scores, toy_graph
@@ -40,7 +41,9 @@ def speakable_lexicon(rng, words):
 
 
 def assert_same_lists(got, expected):
-    costs = [[each.cost for each in result.nbest] for result in (got, expected)]
+    """Within the lattice beam. A lattice may or may not hold what lies beyond it."""
+    limit = expected.cost + FOR_HMMS.lattice_beam
+    costs = [[e.cost for e in result.nbest if e.cost < limit] for result in (got, expected)]
     assert costs[0] == pytest.approx(costs[1], abs=5e-3)
     if len(costs[1]) == 1 or costs[1][1] - costs[1][0] > 0.01:
         assert (got.text, got.tags) == (expected.text, expected.tags)

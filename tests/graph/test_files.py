@@ -1,4 +1,5 @@
 import json
+import math
 import struct
 import zlib
 from dataclasses import replace
@@ -6,12 +7,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
-from fstasr import FstasrError, InputError, Recognizer, load_graph
+from fstasr import (
+    FstasrError,
+    InputError,
+    Recognizer,
+    format_result,
+    load_graph,
+    read_grammar,
+    read_rules,
+)
 from fstasr.fst.openfst import serialise
-from tests.toys import UNPRUNED, fst_of, random_scores
+from tests.toys import UNPRUNED, fst_of, random_hmms, random_scores, toy_graph
 
 SAVED = Path(__file__).parent.parent / "saved"
 SCORES = -((np.arange(20 * 12).reshape(20, 12) * 37 % 41) / 8)
@@ -56,20 +65,76 @@ def test_any_cut_or_changed_byte_is_noticed(write, draws):
         load_graph(write("bad.graph", data))
 
 
-@settings(max_examples=20)
-@given(st.integers(0, 2**32), st.sampled_from(["ahead-v1", "search-v1"]))
-def test_damage_with_a_right_checksum_never_crashes_a_kernel(write, seed, name):
-    rng, good = np.random.default_rng(seed), (SAVED / f"{name}.graph").read_bytes()
-    first_cell, refused = (32 + struct.unpack_from("<Q", good, 24)[0]) // 4, 0
-    for _ in range(40):
-        cells = np.frombuffer(good, np.uint32).copy()
-        cells[rng.integers(first_cell, len(cells))] = rng.choice([0, 1, 7, 2**24, 2**32 - 1])
+@pytest.fixture(scope="module")
+def kinds(tmp_path_factory):
+    """The bytes of a graph of each kind. The last has rules, tags and a slot."""
+    folder, rng = tmp_path_factory.mktemp("kinds"), np.random.default_rng(0)
+    (folder / "g.gram").write_text("#JSGF V1.0; grammar g; public <s> = (a {1} | b <name>)+;")
+    (folder / "a.rules").write_text("merge (0.3): A # B -> C #")
+    grammar, rules = read_grammar(folder / "g.gram", slots=["name"]), read_rules(folder / "a.rules")
+    lexicon = {"a": "A", "b": "B A", "c": "C B"}
+    toy_graph(grammar, lexicon, random_hmms(rng), rules, slots=["name"]).save(folder / "open")
+    paths = SAVED / "ahead-v1.graph", SAVED / "search-v1.graph", folder / "open"
+    return [path.read_bytes() for path in paths]
+
+
+def with_a_cell_changed(good, rng):
+    start = 32 + struct.unpack_from("<Q", good, 24)[0]
+    offset, shape = pick(rng, json.loads(good[32:start])["arrays"].values())
+    cells = np.frombuffer(good, np.uint32).copy()
+    place = min((start + offset) // 4 + rng.integers(1 + 4 * np.prod(shape)), len(cells) - 1)
+    floats = np.array([np.nan, np.inf, -np.inf, 3e38, -3e38, -1e19, -9], np.float32)
+    cells[place] = pick(rng, [0, 1, 2, 7, 2**24, 2**32 - 1, *floats.view(np.uint32)])
+    return resealed(cells.tobytes())
+
+
+def with_a_field_changed(good, rng):
+    start = 32 + struct.unpack_from("<Q", good, 24)[0]
+    header = json.loads(good[32:start])
+    parent = header["metadata" if rng.random() < 0.8 else "arrays"]
+    while True:
+        key = pick(rng, parent if isinstance(parent, dict) else range(len(parent)))
+        if not (isinstance(parent[key], list | dict) and parent[key] and rng.random() < 0.7):
+            break
+        parent = parent[key]
+    odd = [None, True, -1, 0, 1, 64, 2**40, 10**30, 1e-300, math.nan, "", "\ud800", [], {}, [[]]]
+    if rng.random() < 0.2:
+        del parent[key]
+    else:
+        parent[key] = pick(rng, odd)
+    text = json.dumps(header).encode()
+    text += b" " * (-(32 + len(text)) % 64)
+    return resealed(good[:24] + struct.pack("<Q", len(text)) + text + good[start:])
+
+
+def pick(rng, values):
+    return [*values][rng.integers(len(values))]
+
+
+def use(graph, rng):
+    recognizer = Recognizer(graph)
+    if graph.reserve is not None:
+        recognizer = recognizer.extended(fill={"name": ["c", "a c"]}, hotwords=["b"])
+    result = recognizer.decode_scores(random_scores(rng, 12))
+    format_result(result, "json").encode(errors="surrogateescape")
+    graph.transducer(pick(rng, ["HC", "LG", "G", None])).symbols("output")
+
+
+@pytest.mark.parametrize("change", [with_a_cell_changed, with_a_field_changed])
+def test_damage_with_a_right_checksum_gives_an_error_or_a_graph_that_works(write, kinds, change):
+    rng, refused = np.random.default_rng(0), 0
+    for good in kinds * 50:
         try:
-            graph = load_graph(write("bad.graph", resealed(cells.tobytes())))
-            Recognizer(graph).decode_scores(random_scores(rng, 10))
+            use(load_graph(write("bad.graph", change(good, rng))), rng)
         except FstasrError:
             refused += 1
-    assert refused
+    assert 0 < refused < 150
+
+
+def test_a_header_nested_without_end_is_damage(write, kinds):
+    data = kinds[0][:24] + struct.pack("<Q", 10**5) + b"[" * 10**5
+    with pytest.raises(InputError, match="damaged"):
+        load_graph(write("deep.graph", resealed(data)))
 
 
 def test_a_failed_save_leaves_the_old_file(tmp_path):

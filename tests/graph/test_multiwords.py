@@ -23,6 +23,8 @@ def test_a_multiword_is_one_more_way_to_say_its_words_together(seed, options):
     items += [("y y x", [("B",), ("C",), ("A",)], 0), ("", [("SIL",)], math.log(2))]
     scores, costs = 3 * toys.random_scores(rng, 4), {}
     for sequence in (s for n in range(1, 5) for s in itertools.product(items, repeat=n)):
+        if sum(len(phones) for item in sequence for phones in item[1]) > len(scores):
+            continue
         text = " ".join(" ".join(item[0] for item in sequence).split())
         cost = toys.chain_cost(hmms, [phones for item in sequence for phones in item[1]], scores)
         cost += sum(item[2] for item in sequence) - math.log(10) * lm.log10_prob(text)

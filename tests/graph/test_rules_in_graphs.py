@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from fstasr import InputError, Recognizer, read_grammar, read_rules
+from fstasr import BudgetError, InputError, Recognizer, read_grammar, read_rules
 from tests import toys
 from tests.graph.test_compose import SPELLING, both_ways, hear
 from tests.toys import UNPRUNED, toy_graph
@@ -79,6 +79,24 @@ def test_a_rule_across_words_keeps_their_times_and_stops_at_a_pause(compiled, wh
 def test_words_that_rules_make_alike_stay_reachable(compiled, when):
     graph = compiled("x | y z", {"x": "A", "y": "B", "z": "C"}, "same: B -> A", compose=when)
     assert [hear(graph, phones).text for phones in ("A", "A C")] == ["x", "y z"]
+
+
+@both_ways
+def test_so_do_sequences_of_words(compiled, when):
+    lexicon, rule = {"x": "A", "y": "B", "z": "A C"}, "same: B -> C / A # _"
+    for weights, text in ((9, 1), "x y"), ((1, 9), "z"):
+        graph = compiled("/{}/ x y | /{}/ z".format(*weights), lexicon, rule, compose=when)
+        assert hear(graph, "A C").text == text
+
+
+def test_a_rule_that_blows_up_is_named(compiled):
+    with pytest.raises(BudgetError, match='"far"'):
+        compiled("x", {"x": "A B C"}, "far: C -> B / A" + " {A B}" * 12 + " _", max_arcs=500)
+
+
+def test_a_graph_that_the_rules_leave_empty_names_the_word(compiled):
+    with pytest.raises(InputError, match='CRLG accepts nothing, since the rules leave "x" with no'):
+        compiled("y x y", {"x": "A", "y": "B A"}, "drop: A -> 0")
 
 
 def test_a_phone_that_the_model_lacks_is_traced_to_its_rule(compiled):

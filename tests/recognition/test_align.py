@@ -1,6 +1,5 @@
 import json
 import math
-import sys
 from itertools import pairwise, product
 from xml.etree import ElementTree
 
@@ -234,8 +233,6 @@ def test_a_picture_shows_text_as_text(aligner, clip, tmp_path):
     assert {"$please$", '"kitchen"', "<lights>", "CH"} <= texts
 
 
-def test_a_missing_extra_names_its_install_command(run, clip, monkeypatch):
-    monkeypatch.setitem(sys.modules, "matplotlib", None)
-    status, _, err = run("align", clip, "--text", SAID, "--picture", "a.png")
-    assert status == 2
-    assert 'pip install "fstasr[plots]"' in err
+def test_several_faults_in_a_lexicon_that_has_no_file_are_all_named(clip):
+    with pytest.raises(fstasr.InputError, match=r'(?s)no phone "Q\d".*no phone "Q\d"'):
+        fstasr.Aligner(lexicon={"a": "Q1", "b": "Q2"}).align(clip, "a b")

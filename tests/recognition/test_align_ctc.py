@@ -1,5 +1,6 @@
 import json
 import math
+import tracemalloc
 from itertools import groupby, product
 
 import numpy as np
@@ -100,6 +101,18 @@ def test_letters_pieces_and_phones(tokens, lexicon, said):
 def test_bad_arguments(run, real, arguments, message):
     status, _, err = run("align", real[0], "--tokens", real[1], *arguments)
     assert (status, message in err) == (2, True)
+
+
+def test_a_chapter_takes_memory_in_step_with_its_length_and_not_its_square():
+    aligner, peaks = fstasr.Aligner(tokens=[*"_|abc"]), []
+    for count in 1, 500, 2000:  # the first run loads the kernels
+        words = np.random.default_rng(0).choice(["ab", "cab", "bac", "c"], count)
+        scores = sure_of("_".join("|".join(words)), "_|abc")
+        tracemalloc.start()
+        assert len(aligner.align_scores(scores, " ".join(words)).words) == count
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] - peaks[0] < 6 * (peaks[1] - peaks[0])
 
 
 def test_a_recording_is_refused(clip):

@@ -8,6 +8,7 @@ import pytest
 import fstasr
 from fstasr.recognition.batches import Task, map_utterances
 from fstasr.recognition.inputs import utterances_in
+from tests.test_output import full_disk
 
 SAID = "please turn on the kitchen lights"
 LEXICON = (
@@ -60,6 +61,17 @@ def test_a_journal_gives_arrays_back_and_survives_damage(clip, tmp_path):
         calls.clear()
         assert repr(list(map_utterances(task, items, journal=journal))) == repr(whole)
         assert calls == expected
+
+
+def test_a_batch_that_fills_the_disk_can_be_resumed(clip, tmp_path):
+    calls, journal = [], tmp_path / "journal"
+    task, items = counting(calls), list(zip(utterances_in([clip] * 3), [3, 4, 5], strict=True))
+    with pytest.raises(fstasr.InputError, match="journal: cannot write it"), full_disk(1000):
+        list(map_utterances(task, items, journal=journal))
+    calls.clear()
+    resumed = list(map_utterances(task, items, journal=journal))
+    assert calls == [4, 5]
+    assert repr(resumed) == repr(list(map_utterances(task, items)))
 
 
 def test_a_segment_whose_times_change_is_done_again(clip, write, tmp_path):

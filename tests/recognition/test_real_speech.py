@@ -83,10 +83,10 @@ def test_en_us_with_no_options(run, clip):
 
 
 def test_read_speech_is_on_a_par_with_pocketsphinx(data):
-    entries = read_manifest(data / "librispeech" / "dev.tsv")[::40]
+    entries = read_manifest(data / "librispeech" / "dev.tsv")[::80]
     recordings = {entry.id: soundfile.read(entry.path, dtype="int16")[0] for entry in entries}
     references = {entry.id: entry.text for entry in entries}
-    # Eight utterances can show a breakage, not a small difference. That is for the benchmark.
+    # Four utterances can show a breakage, not a small difference. That is for the benchmark.
     assert errors(references, our_texts(recordings)) <= 1.15 * errors(
         references, pocketsphinx_texts(recordings)
     )

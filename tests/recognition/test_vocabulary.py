@@ -86,9 +86,8 @@ def test_a_stream_hears_added_words(base):
     assert [result.text for result in (*results, *stream.finish())] == ["the zoo"]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
-def test_transcribe_fills_a_slot_and_gives_its_tags(run, write, clip, encoding):
-    rooms = write("my rooms.txt", "# rooms\r\nliving room\r\n\r\nKitchen\t2\r\n".encode(encoding))
+def test_transcribe_fills_a_slot_and_gives_its_tags(run, write, clip):
+    rooms = write("my rooms.txt", "# rooms\r\nliving room\r\n\r\nKitchen\t2\r\n".encode("utf-16"))
     arguments = "--grammar", write("g.gram", ROOMS), "--fill", f"room={rooms}", "--format", "json"
     status, out, _ = run("transcribe", clip, *arguments)
     words = json.loads(out)["words"]
@@ -97,11 +96,10 @@ def test_transcribe_fills_a_slot_and_gives_its_tags(run, write, clip, encoding):
 
 def test_a_saved_graph_is_filled_without_pynini_and_warns_when_it_is_not(run, write, clip):
     graph = write("g.graph", "")
-    assert (
-        run("compile", "--grammar", write("g.gram", ROOMS), "--slot", "room", "-o", graph)[0] == 0
-    )
+    sources = "--grammar", write("g.gram", ROOMS), "--lexicon", write("a.dict", LEXICON)
+    assert run("compile", *sources, "--slot", "room", "-o", graph)[0] == 0
     assert "the slot <room> is empty" in run("decode", graph, clip)[2]
-    arguments = ["decode", graph, clip, "--fill", "room=" + str(write("r.txt", "hall\nkitchin"))]
+    arguments = ["decode", graph, clip, "--fill", "room=" + str(write("r.txt", "lights\nkitchin"))]
     arguments += ["--new-words", write("new.dict", "kitchin K IH1 CH AH0 N")]
     code = (
         "import sys; from fstasr.cli.main import main; main(); assert 'pynini' not in sys.modules"

@@ -12,11 +12,12 @@ from fstasr.acoustic.sphinx.params import read_front_end
 from fstasr.errors import InputError, quote, raise_all
 from fstasr.estimation.mixtures import Mixtures, Stream
 from fstasr.graph.hmms import HmmSet
-from fstasr.textfile import decode, numbered_lines, read_bytes, reading
+from fstasr.textfile import MAX_BYTES, decode, numbered_lines, read_bytes, reading
 from fstasr.types import Floats, Ints
 
 _REQUIRED = ("mdef", "means", "variances", "transition_matrices", "feat.params")
 _OPTIONAL = ("sendump", "mixture_weights", "feature_transform", "noisedict")
+_MAX_BYTES = {"feat.params": 1 << 16, "noisedict": 1 << 20, "mdef": 1 << 27}
 # PocketSphinx's defaults, which models are tuned with.
 _MIN_VARIANCE = 1e-4
 _MIN_WEIGHT = 1e-7
@@ -69,7 +70,11 @@ def _read_files(folder: Path) -> dict[str, ModelFile]:
         missing.append("mixture_weights or sendump")
     if missing:
         raise InputError(f"the model lacks {', '.join(missing)}", remedy, path=folder)
-    return {name: ModelFile(folder / name, read_bytes(folder / name)) for name in names}
+    return {name: _read_file(folder / name) for name in names}
+
+
+def _read_file(path: Path) -> ModelFile:
+    return ModelFile(path, read_bytes(path, max_bytes=_MAX_BYTES.get(path.name, MAX_BYTES)))
 
 
 def _digest(files: Mapping[str, ModelFile]) -> str:

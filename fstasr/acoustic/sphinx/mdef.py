@@ -5,12 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from fstasr.acoustic.sphinx.binary import Cursor, ModelFile
+from fstasr.graph.acoustics import MAX_HMM_STATES
 from fstasr.graph.hmms import Position
 from fstasr.textfile import clean, decode, numbered_lines
 from fstasr.types import Bools, Ints
 
 SILENCE = "SIL"
 MAX_PHONES = 255
+_STATES = f"its phones must all have one number of states, up to {MAX_HMM_STATES}"
 _BYTE_ORDERS = {b"BMDF": "<", b"FDMB": ">"}
 _UNIT = np.dtype([("sequence", "i4"), ("topology", "i4"), ("context", "u1", 4)])
 _POSITIONS = {"i": Position.INTERNAL, "b": Position.FIRST, "e": Position.LAST, "s": Position.ONLY}
@@ -81,8 +83,8 @@ def _read_binary(cursor: Cursor) -> Definition:
         raise file.damaged("only version 1 of the binary format is known")
     cursor.counted_bytes()  # a description of the format
     num_phones, num_units, states, _, num_senones, _, sequences, _, nodes, _ = cursor.integers(10)
-    if states < 1:
-        raise file.damaged("phones with differing numbers of states are not supported")
+    if not 1 <= states <= MAX_HMM_STATES:  # 0 says that they differ
+        raise file.damaged(_STATES)
     if not 1 <= num_phones <= num_units:
         raise file.damaged("the sizes in its header do not add up")
     names = file.content[cursor.position :].split(b"\0", num_phones)[:num_phones]
@@ -135,6 +137,8 @@ def _read_text(file: ModelFile) -> Definition:
     if not rows or declared != (len(ids), len(contexts), len(ids) + len(contexts)):
         raise file.damaged("it does not list as many phones as its header says")
     table = np.array(rows, np.int32)
+    if table.shape[1] > 1 + MAX_HMM_STATES:
+        raise file.damaged(_STATES)
     return Definition(
         phones=tuple(ids),
         is_filler=np.array(is_filler),

@@ -14,7 +14,7 @@ from fstasr.acoustic.model import AcousticModel, frame_model
 from fstasr.acoustic.tokens import Tokens, read_tokens
 from fstasr.audio.reading import Audio, prepare_audio
 from fstasr.builtin import EN_US
-from fstasr.errors import BudgetError, InputError, quote
+from fstasr.errors import InputError, quote
 from fstasr.evaluation.manifest import read_manifest
 from fstasr.graph.graph import Graph
 from fstasr.graph.options import CompileOptions
@@ -44,7 +44,6 @@ from fstasr.types import Floats, StrPath
 
 BEAM = 150.0
 MISMATCH_COST = 20.0
-MAX_WORDS = 50_000
 CTC_SCALE = 0.5
 """It makes the mismatch cost that of about four tokens that the network is sure are wrong."""
 
@@ -192,10 +191,9 @@ class Aligner:
     def _align_utterance(
         self, utterance: Recording | Scores, transcript: Transcript
     ) -> Alignment | Failure:
+        text, path, line = transcript
         try:
-            tokens = self._tokeniser.tokens(
-                transcript.text, path=transcript.path, line=transcript.line
-            )
+            tokens = self._tokeniser.tokens(text, path=path, line=line)
         except InputError as error:  # the recording is not to blame
             return Failure(utterance.id, error)
         return self._align_tokens(utterance, tokens)
@@ -212,9 +210,6 @@ class Aligner:
         return self._model
 
     def _graph(self, tokens: list[Token]) -> Narrowed:
-        if len(tokens) > MAX_WORDS:
-            cause = f"the transcript has {len(tokens):,} words, and the limit is {MAX_WORDS:,}"
-            raise BudgetError(cause, "split it, and the recording")
         return Narrowed(self._compiler.compile(tokens), self._hmms)
 
     def _align_scores(self, id: str, scores: ArrayLike, tokens: list[Token]) -> Alignment:

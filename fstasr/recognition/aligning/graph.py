@@ -22,8 +22,8 @@ from fstasr.fst.algebra import label_map
 from fstasr.fst.arrays import ARC, EPSILON, ArrayFst, make_arcs
 from fstasr.fst.convert import compose, from_pynini, to_pynini
 from fstasr.graph.acoustics import Acoustics, ModelIdentity
-from fstasr.graph.compose import SEPARATOR, SILENCE
 from fstasr.graph.context_fst import context_fst
+from fstasr.graph.fillers import filler_phones, filler_probabilities
 from fstasr.graph.gaps import gaps_fst
 from fstasr.graph.graph import Graph
 from fstasr.graph.hmms import HmmSet
@@ -59,20 +59,13 @@ class TranscriptCompiler:
             raise InputError("rules apply to phones", "give a lexicon of them with --lexicon")
         self._lexicon, self._rules, self._hmms = lexicon, rules, hmms
         self._model, self._mismatch_cost, self._guesses = model, mismatch_cost, guesses
-        self._filler_phones = {SILENCE: hmms.silence, **hmms.noises}
-        pauses = {SILENCE: options.silence_probability}
-        pauses |= dict.fromkeys(hmms.noises, options.noise_probability)
-        if hmms.is_ctc:
-            self._filler_phones |= {} if hmms.separator is None else {SEPARATOR: hmms.separator}
-            pauses = dict.fromkeys(self._filler_phones, 1.0)
-        self._filler_phones[GARBAGE] = GARBAGE
+        self._filler_phones = {**filler_phones(hmms), GARBAGE: GARBAGE}
         self.fillers = tuple(self._filler_phones)
 
         symbols = ("", BOUNDARY_SYMBOL, *self._alphabet(), *self.fillers)
         self._label_of = {symbol: label for label, symbol in enumerate(symbols)}
-        self._pauses = [
-            Entry((self._label_of[name],), EPSILON, -math.log(p)) for name, p in pauses.items() if p
-        ]
+        pauses = filler_probabilities(hmms, options).items()
+        self._pauses = [Entry((self._label_of[name],), EPSILON, -math.log(p)) for name, p in pauses]
         self._r: pynini.Fst | None = None
         self._surface: Sequence[str] = symbols
         if rules is not None:
@@ -129,9 +122,8 @@ class TranscriptCompiler:
     def _context(self, phones: Sequence[str]) -> tuple[pynini.Fst, Acoustics]:
         """C for these phones of the model and the fillers, and what its input labels mean."""
         hmms = self._extended
-        c, units = context_fst(
-            hmms, label_map([*phones, *self._filler_phones.values()], hmms.phones)
-        )
+        numbers = label_map([*phones, *self._filler_phones.values()], hmms.phones)
+        c, units = context_fst(hmms, numbers)
         return to_pynini(c).arcsort("olabel"), Acoustics(
             self._model,
             hmms.num_columns,

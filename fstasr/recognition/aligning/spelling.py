@@ -5,16 +5,17 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from fstasr.acoustic.ctc import spelled
+from fstasr.acoustic.ctc import MAX_CHARACTERS, spelled
 from fstasr.acoustic.tokens import Tokens
-from fstasr.errors import InputError, quote, raise_all
-from fstasr.graph.vocabulary import remedy_for_missing
+from fstasr.errors import BudgetError, InputError, quote, raise_all
+from fstasr.graph.vocabulary import MAX_SUGGESTIONS, remedy_for_missing
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.recognition.missing import MissingWords
 from fstasr.textfile import clean
 from fstasr.types import StrPath
 
-MAX_SUGGESTIONS = 10
+MAX_WORDS = 50_000
+"""In one transcript, counting each part of a word such as well-known."""
 _PLAIN = str.maketrans("’‘ʼ`´‐‑", "'''''--", "\u00ad\u200b\u2060")
 _PUNCTUATION = ',;:!?"“”„«»‹›¿¡()*_…—–-'
 _AFTER_DASH = re.compile(r"(?:(?<=[—–…])|(?<=--)|(?<=\.\.\.))(?=[\"“‘']?\w)")
@@ -46,10 +47,16 @@ class Tokeniser:
         self, text: str, *, path: StrPath | None = None, line: int | None = None
     ) -> list[Token]:
         """The spoken words of a text. `path` and `line` say where it starts, for errors."""
-        tokens, missing = [], dict[str, int | None]()
+        tokens, missing, count = [], dict[str, int | None](), 0
         for offset, row in enumerate(clean(text).split("\n")):
             for written in self._split(row):
+                if len(written) > MAX_CHARACTERS:
+                    cause = f"{quote(written)} has more than {MAX_CHARACTERS:,} characters"
+                    raise BudgetError(cause, "put spaces between words", path=path, line=line)
                 parts = self._parts(_plain(written))
+                if (count := count + len(parts)) > MAX_WORDS:
+                    cause = f"the transcript has more than {MAX_WORDS:,} words, the limit"
+                    raise BudgetError(cause, "split it, and the recording", path=path, line=line)
                 tokens.append(Token(written, [entries or [part] for part, entries in parts]))
                 for part, entries in parts:
                     if not entries:
