@@ -10,8 +10,7 @@ from tests.conftest import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
-NEEDS_OWN_FILES = {"acoustics.md", "lexicons.md"}
-RUNNABLE = [p for p in PAGES if p.name not in NEEDS_OWN_FILES and "```" in p.read_text()]
+RUNNABLE = [p for p in PAGES if "```" in p.read_text()]
 
 
 @pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
