@@ -15,6 +15,7 @@ from fstasr.fst.arrays import offsets_of
 from fstasr.lattice.lattice import Lattice, Phones
 from fstasr.lattice.results import Outcome
 from fstasr.lattice.topology import ordered
+from fstasr.textfile import check_characters
 
 START, END = -1, -2
 """The nodes that every draft's paths run between. A file's own are never negative."""
@@ -59,6 +60,8 @@ class Draft:
         labels = {word: label for label, word in enumerate(dict.fromkeys(["", *meant.values()]))}
         fillers = filter(is_filler, labels) if self.fillers is None else self.fillers
         names = dict.fromkeys(name for arc in arcs for name in arc.costs)
+        phones = _packed([arc.phones for arc in arcs])
+        check_characters([self.id, *labels, *names, *(phones.names if phones else ())])
         return Lattice(
             id=self.id,
             seconds=np.array(seconds),
@@ -69,7 +72,7 @@ class Draft:
             fillers=frozenset(word for word in fillers if labels.get(word)),
             costs={name: np.array([arc.costs.get(name, 0.0) for arc in arcs]) for name in names},
             weights=self.weights,
-            phones=_packed([arc.phones for arc in arcs]),
+            phones=phones,
             outcome=self.outcome,
         )
 
