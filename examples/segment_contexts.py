@@ -109,7 +109,7 @@ def compare(data: Path, work: Path, seeds: int = SEEDS) -> None:
             recipes.remembered(work / str(s) / name, partial(wer, system, s)) for s in range(seeds)
         ]
         trials = fstasr.Trials(tuple(wers))
-        baseline = baseline or trials.mean
+        baseline = trials.mean if baseline is None else baseline
         report = recipes.remembered(
             work / f"{system.model}.report", partial(measured, system.model)
         )
@@ -118,7 +118,7 @@ def compare(data: Path, work: Path, seeds: int = SEEDS) -> None:
             "the search" if system.first_pass == system.model else "re-sorting",
             "" if report["coverage"] is None else f"{report['coverage']:.0%}",
             f"{trials.mean:.2f} ± {trials.half_width:.2f}",
-            f"{1 - trials.mean / baseline:.0%}",
+            f"{1 - trials.mean / baseline:.0%}" if baseline else "",
             system.paper,
         )
     print(

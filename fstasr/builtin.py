@@ -1,10 +1,11 @@
 """Where the files that need no path are: en-us, CMUdict, and our own grammars and rules."""
 
+import os
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal, TypeAlias
 
-from fstasr.errors import InputError
+from fstasr.errors import InputError, suggestion
 from fstasr.textfile import is_file
 from fstasr.types import StrPath
 
@@ -31,9 +32,16 @@ def locate(source: StrPath, kind: Kind) -> Path:
         if package is None or package.origin is None:
             raise InputError(f"the {source} files are not installed", f"run: pip install {name}")
         return Path(package.origin).parent / inside
-    if kind in _FOLDERS and isinstance(source, str) and not is_file(source):
-        return shipped(kind).get(source, Path(source))
-    return Path(source)
+    path = Path(source)
+    if kind not in _FOLDERS or path.name != source or path.suffix:
+        return path
+    files = shipped(kind)
+    if source in files and not is_file(path):
+        return files[path.name]
+    if os.path.exists(path):  # noqa: PTH110 - Path.exists raises where it may not look
+        return path
+    remedy = f"check the path, or name one that ships: {', '.join(files)}"
+    raise InputError("no such file", suggestion(path.name, files, remedy), path=path)
 
 
 def shipped(kind: Kind) -> dict[str, Path]:

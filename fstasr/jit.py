@@ -3,6 +3,7 @@
 import hashlib
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, overload
@@ -10,6 +11,8 @@ from typing import Any, TypeVar, overload
 import numba
 from llvmlite import ir
 from numba.core import cgutils
+from numba.core.caching import FunctionCache
+from numba.core.sigutils import normalize_signature
 from numba.cpython.unsafe import numbers
 from numba.extending import intrinsic
 
@@ -35,11 +38,30 @@ def kernel(function: Any = None, /, **options: Any) -> Any:
     if function is None:
         return lambda function: kernel(function, **options)
     function.__qualname__ += "_" + _source_digest(Path(inspect.getfile(function)).parent)
-    options = {"nogil": True, "error_model": "numpy", **options}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no folder is writable, so every process compiles for itself
-        return numba.njit(**options)(function)
+    compiled = numba.njit(**{"nogil": True, "error_model": "numpy", **options})(function)
+    with suppress(RuntimeError):  # no folder is writable, so every process compiles for itself
+        compiled._cache = _ForgivingCache(function)
+    return compiled
+
+
+class _ForgivingCache(FunctionCache):  # type: ignore[misc]
+    """numba's own fails every later run once a file is damaged, and this run if the disk is full.
+
+    Two processes that save at once may also file one's code under the other's types.
+    """
+
+    def load_overload(self, types: Any, context: Any) -> Any:
+        try:
+            found = super().load_overload(types, context)
+        except Exception:  # unpickling a damaged file may raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+        return found if found and found.signature.args == normalize_signature(types)[0] else None
+
+    def save_overload(self, types: Any, compiled: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(types, compiled)
 
 
 def inline(function: Function) -> Function:

@@ -7,9 +7,9 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from fstasr.cli.speech import Speech, exit_status
-from fstasr.estimation.options import check_range
 from fstasr.evaluation.transcripts import read_transcripts
 from fstasr.lm.files import read_lm
+from fstasr.options import check_range
 from fstasr.output import check_writable
 from fstasr.pronunciation.variation import MIN_COUNT, TOP, variation_report
 from fstasr.pronunciation.variation_pages import check_path

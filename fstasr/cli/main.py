@@ -71,6 +71,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except CycloptsError as error:
         print(f"{error} See --help.", file=sys.stderr)
         return BAD_INPUT
+    except MemoryError:
+        print("fstasr: out of memory; split the input, or use fewer --jobs", file=sys.stderr)
+        return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:

@@ -3,16 +3,16 @@
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from fstasr.errors import MAX_PROBLEMS_SHOWN, InputError, quote, quote_some, raise_all
+from fstasr.spreadsheets import DELIMITERS, MAX_TITLE_ROWS, rows_in
 from fstasr.textfile import check_lines, parse_lines, read_text
 from fstasr.types import StrPath
 
-MAX_TITLE_ROWS = 10
 _HEAD_CHARACTERS = 1 << 16
 """How much of a text is searched for a header."""
 _OTHER_NAMES = {  # of each column, as `_plain` spells them
@@ -21,7 +21,6 @@ _OTHER_NAMES = {  # of each column, as `_plain` spells them
     "speaker": "spk spkid speakerid clientid",
     "text": "transcript transcription sentence",
 }
-_DELIMITERS = "\t,;"
 
 
 class Entry(NamedTuple):
@@ -67,7 +66,7 @@ def parse_manifest(text: str, path: StrPath) -> list[Entry]:
     names = list(map(str.lower, header.cells))  # joined files repeat them
     rows = (
         (line, cells)
-        for line, cells in _rows(text, header.delimiter)
+        for line, cells in rows_in(text, header.delimiter)
         if line > header.line and list(map(str.lower, cells)) != names
     )
     parsed = parse_lines(rows, lambda cells: _entry(cells, header, finder), path)
@@ -126,8 +125,8 @@ def _checked_header(text: str, path: StrPath) -> _Header:
 def _find_header(text: str) -> _Header | None:
     """Of the first rows, split in each way, the one that names the most columns."""
     headers = []
-    for delimiter in _DELIMITERS:
-        rows = islice(_rows(text[:_HEAD_CHARACTERS], delimiter), MAX_TITLE_ROWS + 2)
+    for delimiter in DELIMITERS:
+        rows = islice(rows_in(text[:_HEAD_CHARACTERS], delimiter), MAX_TITLE_ROWS + 2)
         for (line, cells), (_, below) in islice(pairwise([*rows, (0, [])]), MAX_TITLE_ROWS + 1):
             names = list(map(_plain, cells))
             places = _places(names)
@@ -153,26 +152,6 @@ def _places(names: list[str]) -> dict[str, list[int]]:
         if found := [place for place, name in enumerate(names) if name in wanted]:
             places[column] = found
     return places
-
-
-def _rows(text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    """The first line and the stripped cells of each row that is not empty.
-
-    Quotes count only if they enclose a whole cell and no tab. Under the `csv` module, one stray
-    quote would swallow the rows after it.
-    """
-    cell = re.compile(rf'(?: *+"((?:[^"\t]++|"")*+)" *+|([^{delimiter}\n]*+))({delimiter}|\n|\Z)')
-    line, next_line, cells = 1, 2, []
-    for match in cell.finditer(text):
-        quoted, plain, end = match.groups()
-        if quoted is not None:
-            plain = quoted.replace('""', '"')
-            next_line += quoted.count("\n")
-        cells.append(plain.strip())
-        if end != delimiter:
-            if any(cells):
-                yield line, cells
-            line, next_line, cells = next_line, next_line + 1, []
 
 
 def _composed(name: str) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Literal, TypeAlias, get_args
 
-from fstasr.builtin import locate, shipped
+from fstasr.builtin import locate
 from fstasr.errors import InputError, quote_some, raise_all, suggestion
 from fstasr.fst.transducer import Transducer
 from fstasr.grammar.compiler import compile_rules
@@ -16,7 +16,7 @@ from fstasr.grammar.names import bare_name, slot_word
 from fstasr.grammar.pruning import idle_rules
 from fstasr.grammar.recursion import DEFAULT_DEPTH, MAX_DEPTH
 from fstasr.grammar.transducers import Transducers, read_transducer
-from fstasr.textfile import decode, read_bytes, reading
+from fstasr.textfile import decode, read_bytes
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ def read_grammar(
         raise InputError(cause, "give none, uniform or stationary")
     names = [slots] if isinstance(slots, str) else slots
     outside = Transducers(transducers or {}, set(map(slot_word, names)))
-    document = _read(_locate(source), pair_weights, outside)
+    document = _read(locate(source, "grammar"), pair_weights, outside)
     if pair_weights != "stationary" and document.bigram is None:
         cause = f"pair weights are given, but its format is {document.format}"
         remedy = "leave them out, or if it holds word pairs, end its name in .pairs"
@@ -66,16 +66,6 @@ def read_grammar(
         for warning in document.warnings:  # there will be no grammar to ask for them
             logger.warning(str(warning).partition("\n")[0])
         raise
-
-
-def _locate(source: StrPath) -> Path:
-    with reading(source):
-        path = locate(source, "grammar")
-        if path.exists() or path.suffix or path.name != source:
-            return path
-    names = list(shipped("grammar"))
-    remedy = suggestion(path.name, names, f"check the path, or name one of {', '.join(names)}")
-    raise InputError("no such file", remedy, path=path)
 
 
 def _read(path: Path, pair_weights: str, transducers: Transducers) -> Document:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from fstasr.errors import InputError, quote, raise_all
 from fstasr.grammar.expressions import number
-from fstasr.lexicon.spreadsheets import spreadsheet_rows
+from fstasr.spreadsheets import spreadsheet_rows
 from fstasr.textfile import numbered_lines
 from fstasr.types import StrPath
 

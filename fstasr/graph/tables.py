@@ -6,7 +6,7 @@ from itertools import chain, islice
 from typing import TypeVar
 
 from fstasr.errors import MAX_PROBLEMS_SHOWN, BudgetError, InputError, raise_all
-from fstasr.lexicon.spreadsheets import MAX_TITLE_ROWS, Row, rows_of
+from fstasr.spreadsheets import MAX_TITLE_ROWS, Row, rows_of
 from fstasr.textfile import numbered_lines, read_text
 from fstasr.types import StrPath
 

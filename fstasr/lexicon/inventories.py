@@ -7,7 +7,7 @@ from fstasr.errors import InputError, quote, raise_all
 from fstasr.lexicon.arpabet import Arpabet
 from fstasr.lexicon.features import Features, Inventory, full_name
 from fstasr.lexicon.ipa import Ipa
-from fstasr.lexicon.spreadsheets import DELIMITERS, Row, rows_of
+from fstasr.spreadsheets import DELIMITERS, Row, rows_of
 from fstasr.textfile import read_text
 from fstasr.types import StrPath
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import TypeAlias
 
 from fstasr.errors import InputError, quote, quote_some
-from fstasr.lexicon.spreadsheets import spreadsheet_rows
+from fstasr.spreadsheets import spreadsheet_rows
 from fstasr.textfile import numbered_lines, read_text
 from fstasr.types import StrPath
 

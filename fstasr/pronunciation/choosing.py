@@ -19,7 +19,7 @@ from fstasr.lexicon.dictionary import (
     unchecked_lexicon,
 )
 from fstasr.lexicon.matching import match_phone
-from fstasr.pronunciation.listening import aligned_words, words_heard
+from fstasr.pronunciation.listening import aligned_words
 from fstasr.recognition.aligning.aligner import Aligner, Transcript, manifest_rows
 from fstasr.recognition.aligning.spelling import Tokeniser
 from fstasr.recognition.aligning.transcribed import warn_of_failures
@@ -135,9 +135,7 @@ def _heard(
             items.append((utterance, " ".join(part[0] for each in tokens for part in each.parts)))
         except InputError as error:
             items.append((Failure(utterance.id, error), ""))
-    heard, failures = words_heard(
-        partial(aligned_words, aligner), items, model.sample_rate, workers
-    )
+    heard, failures = workers.successes(partial(aligned_words, aligner), items, model.sample_rate)
     warn_of_failures(failures)
     return [word for words in heard.values() for word in words]
 

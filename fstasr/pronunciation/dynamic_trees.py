@@ -7,10 +7,10 @@ from typing import Any
 
 from fstasr.errors import InputError
 from fstasr.estimation.forest import Trees
-from fstasr.estimation.options import check_choice, check_choices, check_range
 from fstasr.estimation.trees import Row
 from fstasr.lexicon import contexts
 from fstasr.lm.model import NgramModel
+from fstasr.options import check_choice, check_choices, check_range
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.dynamic_features import attribute_names, examples, lm_for
 from fstasr.pronunciation.phone_trees import MIN_PROBABILITY, tree_of

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from fstasr.estimation.interpolation import fit_weights
-from fstasr.estimation.options import check_choices, check_range
 from fstasr.lexicon.dictionary import Lexicon, Pronunciation, unchecked_lexicon
+from fstasr.options import check_choices, check_range
 from fstasr.pronunciation import variants as v
 from fstasr.pronunciation.confidence import confidences
 from fstasr.pronunciation.corpus import PhoneCorpus, Phones, Transcription

@@ -7,16 +7,15 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
-from fstasr.errors import raise_all
-from fstasr.lattice.results import Failure, Word
+from fstasr.lattice.results import Word
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.pronunciation.corpus import PhoneCorpus, Transcription
 from fstasr.pronunciation.matching import Matcher
 from fstasr.recognition.aligning.aligner import Aligner
 from fstasr.recognition.aligning.transcribed import Row, transcribed_rows
-from fstasr.recognition.batches import Task, Workers
+from fstasr.recognition.batches import Workers
 from fstasr.recognition.sources import RulesSource
-from fstasr.recognition.utterances import Recording, Scores, Utterance
+from fstasr.recognition.utterances import Recording, Scores
 from fstasr.types import StrPath
 
 logger = logging.getLogger(__name__)
@@ -47,7 +46,7 @@ class Listener:
         """`name` is for the log."""
         logger.info(f"{name}: {len(self.rows):,} utterances")
         items = [(row.utterance, " ".join(row.words)) for row in self.rows]
-        heard, failures = words_heard(listen, items, self.model.sample_rate, self._workers)
+        heard, failures = self._workers.successes(listen, items, self.model.sample_rate)
         utterances = (self._transcription(self.rows[n], words) for n, words in heard.items())
         return replace(self._empty, utterances=tuple(utterances), failures=failures)
 
@@ -56,20 +55,6 @@ class Listener:
         spoken = tuple(map(self.matcher.spoken, named))
         path = row.utterance.path if isinstance(row.utterance, Recording) else None
         return Transcription(row.utterance.id, spoken, row.speaker, path)
-
-
-def words_heard(
-    listen: Listen, items: Sequence[tuple[Utterance, str]], sample_rate: int, workers: Workers
-) -> tuple[dict[int, Sequence[Word]], tuple[Failure, ...]]:
-    """Those of each item by its index, and the failures. It is an error if all fail."""
-    task: Task[str, Sequence[Word]] = Task(
-        function=listen, sample_rate=lambda: sample_rate, settings=str
-    )
-    outcomes = list(workers.over_utterances(task, items))
-    failures = tuple(each for each in outcomes if isinstance(each, Failure))
-    if len(failures) == len(items):
-        raise_all([failure.error for failure in failures])
-    return {n: each for n, each in enumerate(outcomes) if not isinstance(each, Failure)}, failures
 
 
 def aligned_words(aligner: Aligner, utterance: Recording | Scores, text: str) -> Sequence[Word]:

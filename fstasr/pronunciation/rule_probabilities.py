@@ -7,9 +7,9 @@ from functools import partial
 from fstasr.acoustic.model import AcousticModel
 from fstasr.builtin import EN_US
 from fstasr.errors import InputError, printable
-from fstasr.estimation.options import check_range
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import LexiconLike
+from fstasr.options import check_range
 from fstasr.pronunciation.columns import in_columns
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.corpus_file import is_corpus_file, read_corpus_file

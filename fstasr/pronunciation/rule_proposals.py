@@ -13,9 +13,9 @@ from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from fstasr.errors import InputError, printable
-from fstasr.estimation.options import check_range
 from fstasr.lexicon.dictionary import Pronunciation
 from fstasr.lexicon.phonetics import Phonetics
+from fstasr.options import check_range
 from fstasr.output import atomic_write
 from fstasr.pronunciation.corpus import PhoneCorpus, SpokenWord
 from fstasr.pronunciation.phone_trees import MIN_PROBABILITY, phone_rows, phone_samples

@@ -7,13 +7,13 @@ from collections.abc import Sequence
 from fstasr.acoustic.model import AcousticModel, frame_model
 from fstasr.builtin import EN_US
 from fstasr.errors import quote, quote_some
-from fstasr.estimation.options import check_range
 from fstasr.lattice.results import Word
 from fstasr.lexicon.dictionary import LexiconLike, as_lexicon
 from fstasr.lexicon.matching import match_phone
 from fstasr.lexicon.multiwords import joined_entries, without_joiners
 from fstasr.lexicon.phonetics import Phonetics
 from fstasr.lexicon.syllables import BREAKS
+from fstasr.options import check_range
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.corpus_file import is_corpus_file, read_corpus_file, words_in
 from fstasr.pronunciation.dynamic_trees import learn_trees

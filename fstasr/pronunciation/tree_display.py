@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 from fstasr.errors import BudgetError, InputError, printable, quote, quote_some, suggestion
 from fstasr.estimation.forest import Trees, as_trees
-from fstasr.estimation.options import check_range
 from fstasr.estimation.trees import Question, Tree
 from fstasr.fst import drawing
+from fstasr.options import check_range
 from fstasr.pronunciation.columns import in_columns
 from fstasr.textfile import clean
 from fstasr.types import StrPath

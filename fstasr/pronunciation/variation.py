@@ -7,11 +7,11 @@ from statistics import median
 from typing import Any
 
 from fstasr.errors import InputError
-from fstasr.estimation.options import check_range
 from fstasr.evaluation.word_errors import texts_of
 from fstasr.lattice.results import Failure, Result
 from fstasr.lm.files import as_model
 from fstasr.lm.model import NgramModel
+from fstasr.options import check_range
 from fstasr.pronunciation import variation_pages
 from fstasr.pronunciation.corpus import PhoneCorpus
 from fstasr.pronunciation.matching import Matcher

@@ -9,7 +9,7 @@ from textwrap import fill
 from typing import Any, NamedTuple
 
 from fstasr.errors import InputError, printable
-from fstasr.estimation.options import check_range
+from fstasr.options import check_range
 from fstasr.output import atomic_write
 from fstasr.pronunciation.columns import in_columns
 from fstasr.pronunciation.variation_plots import NOTHING, Tables, plotted

@@ -16,7 +16,7 @@ from fstasr.acoustic.model import AcousticModel, frame_model, load_model
 from fstasr.acoustic.spans import Chains
 from fstasr.acoustic.trained import Adaptation
 from fstasr.builtin import EN_US
-from fstasr.errors import InputError, raise_all
+from fstasr.errors import InputError
 from fstasr.estimation.transforms import fmllr
 from fstasr.evaluation.manifest import read_manifest
 from fstasr.evaluation.speakers import read_speakers
@@ -170,18 +170,12 @@ def adapt_model(
     words = Sources(None, None, lexicon, None, base, CompileOptions()).lexicon()
     aligner = Aligner(lexicon=words, rules=rules, model=base, mismatch_cost=math.inf)
     adapter, rows = Adapter(base), transcribed_rows(manifest, words)
-    task: Task[str, Evidence] = Task(
-        function=partial(_transcribed_evidence, aligner, adapter),
-        sample_rate=lambda: base.sample_rate,
-        settings=str,
-    )
     items = [(row.utterance, " ".join(row.words)) for row in rows]
-    outcomes = list(Workers(jobs, scheduler, progress).over_utterances(task, items))
-    failures = tuple(each for each in outcomes if isinstance(each, Failure))
-    if len(failures) == len(outcomes):
-        raise_all([failure.error for failure in failures])
+    evidence, failures = Workers(jobs, scheduler, progress).successes(
+        partial(_transcribed_evidence, aligner, adapter), items, base.sample_rate
+    )
     warn_of_failures(failures)
-    (transform,) = adapter.transforms(("", e) for e in outcomes if isinstance(e, Evidence)).values()
+    (transform,) = adapter.transforms(("", each) for each in evidence.values()).values()
     name = base.name if base.name == EN_US else f"./{os.path.relpath(base.name, place.parent)}"
     Adaptation(name, base.digest, transform).save(output)
     return load_model(output), failures

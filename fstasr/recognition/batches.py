@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, Generic, TypeAlias, TypeVar
 
-from fstasr.errors import BudgetError, InputError, quote
+from fstasr.errors import BudgetError, InputError, quote, raise_all
 from fstasr.lattice.results import Failure
 from fstasr.progress import with_progress
 from fstasr.recognition.journal import file_key, with_journal
@@ -91,6 +91,21 @@ class Workers:
     ) -> Iterator[Output | Failure]:
         outcomes = map_utterances(task, items, jobs=self.jobs, scheduler=self.scheduler)
         return with_progress(outcomes, items.__len__, lines=True) if self.progress else outcomes
+
+    def successes(
+        self,
+        function: Function[Label, Output],
+        items: Sequence[tuple[Utterance, Label]],
+        sample_rate: int,
+    ) -> tuple[dict[int, Output], tuple[Failure, ...]]:
+        """The result of each item by its index, and the failures. It is an error if all fail."""
+        task = Task(function=function, sample_rate=lambda: sample_rate, settings=str)
+        outcomes = list(self.over_utterances(task, items))
+        failures = tuple(each for each in outcomes if isinstance(each, Failure))
+        if len(failures) == len(items):
+            raise_all([failure.error for failure in failures])
+        found = {n: each for n, each in enumerate(outcomes) if not isinstance(each, Failure)}
+        return found, failures
 
     def over(self, function: Callable[[Label], Output], items: Iterable[Label]) -> Iterator[Output]:
         """Like `map`. The function, with all that it is bound to, goes once to each worker."""

@@ -14,13 +14,13 @@ from fstasr.audio.reading import Audio
 from fstasr.errors import InputError, quote
 from fstasr.graph.acoustics import Acoustics
 from fstasr.graph.graph import Graph
+from fstasr.graph.tables import read_table
 from fstasr.lattice.lattice import ACOUSTIC, Lattice
 from fstasr.lattice.results import Result
 from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.recordings import whole_features
 from fstasr.recognition.searcher import Searcher
 from fstasr.rescore.spans import SpanSource
-from fstasr.textfile import read_text
 from fstasr.types import Floats
 
 _ONE_STATE = (
@@ -47,7 +47,7 @@ class Combiner:
         self.table: PhoneTable | None = None
         if (path := combination.phone_table) is not None:
             if not isinstance(combination, _WithTable):
-                combination = _WithTable(**vars(combination), table_text=read_text(path))
+                combination = _WithTable(**vars(combination), table_text=read_table(path))
             self.table = parse_phone_table(combination.table_text, path)
             listed = dict(enumerate(self.table.phones))
             for phone, column in self._columns.items():

@@ -4,12 +4,11 @@ from collections.abc import Mapping
 from glob import escape
 from pathlib import Path
 
-from fstasr.builtin import locate, shipped
-from fstasr.errors import InputError, quote, suggestion
+from fstasr.builtin import shipped
+from fstasr.errors import quote, suggestion
 from fstasr.lexicon.inventories import BUILT_IN
 from fstasr.rules.lines import Statement, unquote
 from fstasr.textfile import is_file
-from fstasr.types import StrPath
 
 
 def named_file(statement: Statement) -> Path | None:
@@ -20,14 +19,6 @@ def named_file(statement: Statement) -> Path | None:
     if statement.kind == "include":
         return find_file(statement, shipped("rules"), ".rules")
     return find_file(statement, {})
-
-
-def source_path(source: StrPath) -> Path:
-    path = locate(source, "rules")
-    if not (path.suffix or len(path.parts) > 1 or is_file(path)):
-        remedy = f"check the path, or name one that ships: {', '.join(shipped('rules'))}"
-        raise InputError("no such file", suggestion(path.name, shipped("rules"), remedy), path=path)
-    return path
 
 
 def find_file(statement: Statement, known: Mapping[str, Path | None], suffix: str = "") -> Path:

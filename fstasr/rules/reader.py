@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from fstasr.builtin import shipped
+from fstasr.builtin import locate, shipped
 from fstasr.errors import (
     MAX_PROBLEMS_SHOWN,
     BudgetError,
@@ -23,7 +23,7 @@ from fstasr.lexicon.inventories import BUILT_IN, OpenInventory, read_inventory
 from fstasr.rules.definitions import define_rule
 from fstasr.rules.examples import Example, define_example
 from fstasr.rules.lines import MAX_FILE_BYTES, QUOTED, Statement, read_statements, unquote
-from fstasr.rules.locating import find_file, source_path
+from fstasr.rules.locating import find_file
 from fstasr.rules.model import Rules
 from fstasr.rules.patterns import ZEROS, Pattern, Rule, size_of
 from fstasr.rules.resolver import AlreadyReportedError, Resolver
@@ -68,7 +68,7 @@ class Reader:
         self._sound = True  # a missing file makes so many more faults that we stop at it
 
     def read(self, sources: Sequence[StrPath]) -> Rules:
-        paths = [source_path(source) for source in sources]
+        paths = [locate(source, "rules") for source in sources]
         files = [self._load(path, {}) for path in paths]
         for file in files if self._sound else ():
             self._interpret(file)

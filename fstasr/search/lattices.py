@@ -171,9 +171,8 @@ def _vocabulary(labels: Ints, graph: Graph) -> tuple[tuple[str, ...], Ints, froz
         assert graph.acoustics is not None
         is_filler = phone >= graph.acoustics.first_filler  # or the start of an unfinished word
         name = graph.acoustics.phones[phone] if is_filler else ""
-        fillers.append(
-            name + "'" * (name in names and is_filler)
-        )  # a real word may be called <sil>
+        is_taken = is_filler and name in names  # a real word may be called <sil>
+        fillers.append(f"{name}'" if is_taken else name)
     index_of = {name: index for index, name in enumerate(dict.fromkeys(["", *names, *fillers]))}
     indices = np.array([index_of[name] for name in names + fillers], np.int32)
     return tuple(index_of), indices[inverse], frozenset(fillers) - {""}

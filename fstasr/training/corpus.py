@@ -13,7 +13,7 @@ import soxr
 
 from fstasr.audio.features import REACH, FrontEnd
 from fstasr.audio.reading import Audio
-from fstasr.errors import BudgetError, InputError, raise_all
+from fstasr.errors import BudgetError, InputError
 from fstasr.fst.arrays import EPSILON
 from fstasr.fst.convert import from_pynini, to_pynini
 from fstasr.graph.acoustics import ModelIdentity
@@ -24,8 +24,8 @@ from fstasr.lexicon.dictionary import Lexicon
 from fstasr.recognition.aligning.graph import TranscriptCompiler
 from fstasr.recognition.aligning.spelling import Token
 from fstasr.recognition.aligning.transcribed import Row, speech_in
-from fstasr.recognition.batches import Function, Label, Output, Task, Workers
-from fstasr.recognition.utterances import Recording, Scores, Utterance
+from fstasr.recognition.batches import Workers
+from fstasr.recognition.utterances import Recording, Scores
 from fstasr.rules.rewriter import Rewriter
 from fstasr.training.forward_backward import Network
 from fstasr.types import Floats, Ints
@@ -130,7 +130,7 @@ def read_corpus(
     )
     function, rate = partial(_samples, compiler, front_end, perturb), front_end.cepstra.sample_rate
     items = [(row.utterance, (row.words, row.speaker or "")) for row in rows]
-    read, failures = over_utterances(function, items, rate, workers)
+    read, failures = workers.successes(function, items, rate)
     samples = [sample for each in read.values() for sample in each]
     numbers = np.unique(np.concatenate([sample.network.contexts for sample in samples]))
 
@@ -139,21 +139,6 @@ def read_corpus(
         return sample._replace(network=sample.network._replace(contexts=places))
 
     return Corpus(list(map(renumbered, samples)), contexts, numbers, failures)
-
-
-def over_utterances(
-    function: Function[Label, Output],
-    items: Sequence[tuple[Utterance, Label]],
-    sample_rate: int,
-    workers: Workers,
-) -> tuple[dict[int, Output], tuple[Failure, ...]]:
-    """The result of each item by its index, and the failures. It is an error if all fail."""
-    task = Task(function=function, sample_rate=lambda: sample_rate, settings=str)
-    outcomes = list(workers.over_utterances(task, items))
-    failures = tuple(each for each in outcomes if isinstance(each, Failure))
-    if len(failures) == len(items):
-        raise_all([failure.error for failure in failures])
-    return {n: each for n, each in enumerate(outcomes) if not isinstance(each, Failure)}, failures
 
 
 def _samples(

@@ -25,7 +25,7 @@ from fstasr.recognition.aligning.transcribed import Row
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.sources import RulesSource
 from fstasr.recognition.utterances import Recording, Scores
-from fstasr.training.corpus import COPY_WORTH, at_speeds, over_utterances, short_speech_in
+from fstasr.training.corpus import COPY_WORTH, at_speeds, short_speech_in
 from fstasr.types import Floats, Ints, StrPath
 
 
@@ -108,7 +108,7 @@ def labelled(
     numbers = [{name: number for number, name in enumerate(names)} for names in (phones, words)]
     function = partial(_labels, aligner, model, Chains(hmms), numbers[0], numbers[1])
     items = [(row.utterance, " ".join(row.words)) for row in rows]
-    found, failures = over_utterances(function, items, model.sample_rate, workers)
+    found, failures = workers.successes(function, items, model.sample_rate)
     kept = [(rows[index], labels) for index, labels in found.items()]
     return LabelledSpeech(phones, failures, sample_rate, words, kept)
 
@@ -127,7 +127,7 @@ def takes_of(
             for n, (row, labels) in enumerate(speech._rows)
         ]
         function, rate = partial(_takes, front_end, perturb), front_end.cepstra.sample_rate
-        read, failures = over_utterances(function, items, rate, workers)
+        read, failures = workers.successes(function, items, rate)
         raise_all([failure.error for failure in failures])
         speech._last[key] = [take for each in read.values() for take in each if len(take.frames)]
     return speech._last[key]

@@ -11,7 +11,7 @@ from fstasr.audio.bands import Normalisation
 from fstasr.audio.segmenter import Segmenter, SegmenterKind
 from fstasr.errors import InputError, quote
 from fstasr.estimation.net import Net
-from fstasr.estimation.options import check_choices, check_range
+from fstasr.options import check_choices, check_range
 
 ModelKind: TypeAlias = Literal["hmm", "segment", "ssm", "hybrid", "posterior"]
 MapKind: TypeAlias = Literal[

@@ -4,7 +4,7 @@ from fstasr import textfile
 from fstasr.errors import BudgetError, InputError
 from fstasr.evaluation.speakers import read_speakers
 from fstasr.evaluation.transcripts import read_transcripts
-from tests.evaluation.mangling import mangled_texts
+from tests.damage import mangled_texts
 
 FILES = {
     "plain": "a café (laugh)\n\nb\n",

@@ -112,7 +112,7 @@ def pick(rng, values):
 
 
 def use(graph, rng):
-    recognizer = Recognizer(graph)
+    recognizer = Recognizer(graph, nbest=pick(rng, [None, 2]))
     if graph.reserve is not None:
         recognizer = recognizer.extended(fill={"name": ["c", "a c"]}, hotwords=["b"])
     result = recognizer.decode_scores(random_scores(rng, 12))

@@ -17,7 +17,7 @@ from fstasr.lattice.files import load_lattice, path_in, read_lattices, write_lat
 from fstasr.lattice.formats import saved
 from fstasr.lattice.lattice import Lattice, Phones
 from fstasr.lattice.results import Failure
-from tests.evaluation.mangling import mangled_containers, mangled_texts
+from tests.damage import mangled_containers, mangled_texts
 
 SAVED = Path(__file__).parent.parent / "saved" / "sample-v1.lattice"
 SUFFIXES = [".lattice", ".slf", ".slf.gz", ".ark", ".richardson", ".fst"]

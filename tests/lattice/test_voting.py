@@ -10,7 +10,7 @@ from fstasr.lattice.result_files import read_results
 from fstasr.lattice.results import Failure, Result, Word
 from fstasr.lattice.voting import rover
 from fstasr.recognition.formats import format_result
-from tests.evaluation.mangling import mangled_texts
+from tests.damage import mangled_texts
 
 
 def system(text, confidence=None, id="u"):

@@ -5,7 +5,7 @@ import pytest
 
 from fstasr.errors import InputError
 from fstasr.lattice.weights import Calibration, Weights, read_weights
-from tests.evaluation.mangling import mangled_texts
+from tests.damage import mangled_texts
 from tests.lattice.toys import lattice_of
 
 SAVED = Path(__file__).parent.parent / "saved" / "weights-v1.json"

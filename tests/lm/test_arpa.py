@@ -11,7 +11,7 @@ from fstasr.lm import arpa, arpa_writing
 from fstasr.lm.files import read_lm, write_arpa
 from fstasr.lm.model import NgramModel, Ngrams
 from fstasr.textfile import read_text
-from tests.evaluation.mangling import mangled_texts
+from tests.damage import mangled_texts
 from tests.lm.reference import Reference, references, sample_sentences
 
 CLEAN = """\\data\\

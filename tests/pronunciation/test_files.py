@@ -11,7 +11,7 @@ from fstasr.estimation import forest
 from fstasr.pronunciation.corpus_file import read_corpus_file
 from fstasr.pronunciation.transcribing import empty_corpus
 from fstasr.rules.tree_rules import TreeRules
-from tests.damage import changed_contents, mutations, with_one_value_changed
+from tests.damage import changed_contents, mangled_texts, with_one_value_changed
 
 LEXICON = {"thêm": "DH EH M", "do": "D UW", "go": "G OW"}
 THEM = {"word": "thêm", "start": 0, "end": 1, "phones": "DH EH N"}
@@ -61,7 +61,7 @@ def test_a_refusal_names_its_cause(read, content, message):
 
 def spoilt_lines():
     yield from (json.dumps(changed) for _, changed in with_one_value_changed(UTTERANCE))
-    yield from mutations(LINE, 200, [*'{}[]",:\\-9\n', "", "\\u0000", "1e400", "null"])
+    yield from mangled_texts(LINE, 200, [*'{}[]",:\\-9\n', "", "\\u0000", "1e400", "null"])
 
 
 def test_spoilt_phones_are_refused_or_can_be_saved(read, tmp_path):

@@ -11,7 +11,7 @@ from fstasr.lm.training import train_lm
 from fstasr.rescore.language import lm_source
 from fstasr.rescore.searches import rescore_lattice
 from tests.conftest import ROOT
-from tests.evaluation.mangling import mangled_containers
+from tests.damage import mangled_containers
 from tests.rescore.cases import random_lattice, random_lm, string_costs
 
 SAVED = ROOT / "tests" / "saved" / "sample-v1.mixture"

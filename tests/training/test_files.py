@@ -16,7 +16,7 @@ from fstasr.graph.contexts import Contexts
 from fstasr.training.boundary_classes import listed_classes
 from fstasr.training.groups import read_groups
 from tests.conftest import ROOT
-from tests.damage import changed_contents, mutations
+from tests.damage import changed_contents, mangled_texts
 from tests.training.conftest import RATE
 
 PHONES = "SIL", "A", "B", "Ô"
@@ -81,7 +81,7 @@ def test_a_spoilt_table_is_read_or_refused_and_a_map_reads_back(write, kind):
     read, text = TABLES[kind]
     pieces = [*'|\t,;"#*- \n1A', " | ", "", "nan", "1e999", "\xa0"]
     for delimiter in " | ", "\t", ",":
-        for changed in mutations(text.replace("|", delimiter).replace("/", "\n"), 40, pieces):
+        for changed in mangled_texts(text.replace("|", delimiter).replace("/", "\n"), 40, pieces):
             try:
                 result = read(write("t", changed))
             except fstasr.InputError as error:

@@ -24,7 +24,7 @@ from fstasr.audio.segmenter import MAX_LONGEST
 from fstasr.audio.segments import Segments, pieces
 from fstasr.errors import InputError
 from fstasr.estimation.net import log_softmax, log_sums
-from fstasr.estimation.options import check_choice
+from fstasr.options import check_choice
 from fstasr.types import Floats, Ints, StrPath
 
 Rule: TypeAlias = Literal[

@@ -15,7 +15,7 @@ from fstasr.acoustic.tokens import Tokens, read_tokens
 from fstasr.audio.reading import Audio, prepare_audio
 from fstasr.builtin import EN_US
 from fstasr.errors import InputError, quote
-from fstasr.evaluation.manifest import read_manifest
+from fstasr.evaluation.manifest import read_manifest, require_text
 from fstasr.graph.graph import Graph
 from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure, Phone, Word
@@ -238,9 +238,7 @@ class Aligner:
 
 def manifest_rows(manifest: StrPath) -> Iterator[tuple[Utterance, Transcript]]:
     entries = read_manifest(manifest)
-    if entries[0].text is None:
-        remedy = 'name the column of transcripts "text"'
-        raise InputError('this manifest has no column "text"', remedy, path=manifest)
+    require_text(entries, manifest)
     utterances = list(utterances_in([manifest]))
     if [each.id for each in utterances] != [entry.id for entry in entries]:
         raise InputError("this is not named as a manifest", "end it in .tsv or .csv", path=manifest)

@@ -1,4 +1,4 @@
-"""Refusing a bad option of any learner, in the same words wherever it is."""
+"""Refusing a bad option, in the same words wherever it is."""
 
 import math
 from dataclasses import fields

@@ -1,4 +1,4 @@
-"""Lexicons, phone tables and phrase lists as a spreadsheet saves them."""
+"""Rows and cells, as a spreadsheet saves them."""
 
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -12,7 +12,7 @@ DELIMITERS = "\t,;"
 MAX_TITLE_ROWS = 10
 
 _QUOTED = r' *+"((?:[^"\t]++|"")*+)" *+'
-_CELL = {d: re.compile(rf"(?:{_QUOTED}|([^{d}]*+))(?:{d}|\Z)") for d in DELIMITERS}
+_CELL = {d: re.compile(rf"(?:{_QUOTED}|([^{d}\n]*+))({d}|\n|\Z)") for d in DELIMITERS}
 _ALL_QUOTED = {d: re.compile(rf"{_QUOTED}(?:{d}{_QUOTED})++{d}*+") for d in DELIMITERS}
 
 
@@ -41,14 +41,31 @@ def spreadsheet_rows(
     return None
 
 
+def rows_in(text: str, delimiter: str) -> Iterator[Row]:
+    """The first line and the stripped cells of each row that is not empty.
+
+    Quotes count only if they enclose a whole cell and no tab, as X-SAMPA has its own. Under the
+    `csv` module, one stray quote would swallow the rows after it.
+    """
+    line, next_line, cells = 1, 2, []
+    for match in _CELL[delimiter].finditer(text):
+        quoted, plain, end = match.groups()
+        if quoted is not None:
+            plain = quoted.replace('""', '"')
+            next_line += quoted.count("\n")
+        cells.append(plain.strip())
+        if end != delimiter:
+            if any(cells):
+                yield line, cells
+            line, next_line, cells = next_line, next_line + 1, []
+
+
 def rows_of(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
-    """Those that are not empty. Quotes count only around a whole cell, as X-SAMPA has its own."""
+    """As `rows_in`, but a row is one line, and ends with its last cell that is not empty."""
     for number, line in enumerate(lines, 1):
-        found = _CELL[delimiter].findall(line)
-        cells = [(plain or quoted.replace('""', '"')).strip() for quoted, plain in found]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
+        for _, cells in rows_in(line, delimiter):
+            while not cells[-1]:
+                cells.pop()
             yield number, cells
 
 
