@@ -106,7 +106,8 @@ def study(
     for rule in RULES:
         # A rule that gives each segment one density must be paid it back, or one phone takes all.
         usual = 0 if rule.grows_with_length else -np.median(true_scores(rule, dev).max(axis=1))
-        bonuses = usual + np.array([-6, -3, -1.5, 0, 1.5, 3]) / rule.scale
+        steps = [-3, -1.5, 0, 1.5, 3] if rule.grows_with_length else [-16, -12, -9, -6, -3, 0, 3]
+        bonuses = usual + np.array(steps) / rule.scale
         best = bonuses[wer(rule, dev, bonuses).argmin()]
         errors = (np.array(phones)[true_scores(rule, test).argmax(axis=1)] != truth)[truth != PAUSE]
         rows.append(

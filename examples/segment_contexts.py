@@ -19,7 +19,13 @@ from recipes import made
 import fstasr
 
 SEEDS = 3
-PAPERS = {"kind": "segment", "perturb": False, "min_count": 25, "boundaries": "none"}
+PAPERS: dict[str, Any] = {
+    "kind": "segment",
+    "perturb": False,
+    "min_count": 25,
+    "boundaries": "none",
+}
+PAPERS |= {"spacing_seconds": 0.02}
 MODELS: dict[str, dict[str, Any]] = {
     "plain": {"context": "monophones"},
     **{
@@ -123,8 +129,8 @@ def compare(data: Path, work: Path, seeds: int = SEEDS) -> None:
         )
     print(
         f"\n± is half the 95% interval of the mean of {seeds} trainings. Re-sorting is of the "
-        f"context-independent lattices.\nOf dev's true boundaries, {report['boundary_recall']:.1%} "
-        "have a proposed one within 20 ms."
+        "context-independent lattices.\nOf dev's true boundaries, "
+        f"{report['close_boundary_recall']:.1%} have a proposed one within 10 ms."
     )
 
 

@@ -19,6 +19,9 @@ from fstasr.types import Ints
 
 logger = logging.getLogger(__name__)
 
+NEGLIGIBLE_PROBABILITY = 1e-7
+"""Missing words that have less get only a note. en-us has one such."""
+
 MAX_SUGGESTIONS = 10
 """Finding near spellings in a large lexicon takes a moment, so only the first words get them."""
 
@@ -130,10 +133,11 @@ def _lm_words(lm: NgramModel, lexicon: Lexicon, slots: Sequence[str]) -> Spoken:
     if missing := unspoken_words(lm, spoken):
         probabilities = 10.0 ** lm.levels[0].log10_probs[lm.word_ids(missing)]
         examples = [missing[index] for index in np.argsort(-probabilities, kind="stable")]
-        logger.warning(
+        logger.log(
+            logging.WARNING if probabilities.sum() > NEGLIGIBLE_PROBABILITY else logging.INFO,
             f"words of the language model that the lexicon lacks: {len(missing):,}, with "
             f"{100 * probabilities.sum():.2g}% of its unigram probability; "
             f"they cannot be recognised: {quote_some(examples)}; "
-            "--guess-missing adds those that are written in the lexicon's letters"
+            "--guess-missing adds those that are written in the lexicon's letters",
         )
     return spoken

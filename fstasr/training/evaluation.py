@@ -42,6 +42,8 @@ class ModelReport:
     phones: int
     boundary_recall: float
     """The share of true boundaries that have a proposed one within 20 ms."""
+    close_boundary_recall: float
+    """The same within 10 ms."""
     boundaries_a_phone: float
     """How many are proposed for each true one."""
     segment_recall: float
@@ -106,6 +108,7 @@ class Evaluator:
         return ModelReport(
             phones=phones,
             boundary_recall=recall.found_boundaries / recall.true_boundaries,
+            close_boundary_recall=recall.close_boundaries / recall.true_boundaries,
             boundaries_a_phone=recall.proposed_boundaries / recall.true_boundaries,
             segment_recall=recall.found_segments / phones,
             segments_a_phone=recall.proposed_segments / phones,
@@ -158,6 +161,8 @@ class _Recall(NamedTuple):
 
     true_boundaries: int
     found_boundaries: int
+    close_boundaries: int
+    """Those found within half the reach."""
     proposed_boundaries: int
     found_segments: int
     proposed_segments: int
@@ -169,9 +174,11 @@ class _Recall(NamedTuple):
         true = np.union1d(starts, ends)
         proposed = np.unique(np.concatenate([block.segments.frames for block in blocks]))
         firsts, lasts = np.hstack([block.segments.spans for block in blocks])
+        distances = abs(true[:, None] - proposed).min(axis=1)
         return cls(
             true_boundaries=len(true),
-            found_boundaries=(abs(true[:, None] - proposed).min(axis=1) <= reach).sum(),
+            found_boundaries=(distances <= reach).sum(),
+            close_boundaries=(distances <= reach / 2).sum(),
             proposed_boundaries=len(proposed),
             found_segments=sum(
                 ((abs(firsts - start) <= reach) & (abs(lasts - end) <= reach)).any()

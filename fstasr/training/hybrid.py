@@ -32,7 +32,7 @@ EXAMPLES, EPOCHS = 8_000_000, (1.0, 4.0)
 CHANNEL_NOISE = 0.4
 """Each example's cepstra are shifted by this share of their deviation, as by another voice."""
 DECAY = 2e-5
-SEARCH = {"acoustic_scale": 0.14, "word_penalty": 0.5, "beam": 13.0}
+SEARCH = {"acoustic_scale": 0.1, "word_penalty": 0.5, "beam": 13.0}
 
 
 def train_hybrid(

@@ -102,8 +102,9 @@ class TrainOptions:
     """For segment, ssm and posterior: where segments may start and end: at peaks of spectral
     change, or on a grid, which is the default for ssm. Posterior can also ask a net, and put them
     denser where it is surer (learned) or at its peaks."""
-    spacing_seconds: float = 0.02
-    """The step of that grid, or about the least time between those peaks."""
+    spacing_seconds: float | None = None
+    """The step of that grid, or about the least time between those peaks. By default 0.015 for
+    segment, and otherwise 0.02."""
     longest_seconds: float = 0.5
     """The longest segment."""
     phone_beam: float | None = None
@@ -181,8 +182,12 @@ class TrainOptions:
             return 150.0
         return 25.0 if self.kind == "posterior" or self.boundaries == "none" else 50.0
 
+    @property
+    def _spacing_seconds(self) -> float:
+        return self.spacing_seconds or (0.015 if self.kind == "segment" else 0.02)
+
     def segmenter_for(self, frame_rate: int, net: Net | None = None) -> Segmenter:
-        spacing = max(round(self.spacing_seconds * frame_rate), 1)
+        spacing = max(round(self._spacing_seconds * frame_rate), 1)
         longest = round(self.longest_seconds * frame_rate)
         usual: SegmenterKind = "grid" if self.kind == "ssm" else "spectral"
         kind = usual if self.segmenter == "auto" else self.segmenter
@@ -219,7 +224,7 @@ class TrainOptions:
         if self.states is not None and self.context != "tree":
             remedy = "leave out --states or --context"
             raise InputError("the number of states is for a tree", remedy)
-        if self.longest_seconds < 4 * self.spacing_seconds:
+        if self.longest_seconds < 4 * self._spacing_seconds:
             raise InputError("the longest segment is under four steps", "raise --longest-seconds")
 
 
