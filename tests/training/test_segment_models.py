@@ -68,11 +68,9 @@ def test_labels_find_the_times_at_which_chords_change(language, speech, trained)
     sparse = replace(
         trained("ssm").scorer, segmenter=segmenter.Segmenter(kind="grid", spacing=10, longest=40)
     )
-    assert (
-        0.4
-        < fstasr.evaluate_model(replace(trained("ssm"), scorer=sparse), speech).boundary_recall
-        < 0.6
-    )
+    report = fstasr.evaluate_model(replace(trained("ssm"), scorer=sparse), speech)
+    assert report.boundary_recall == pytest.approx(0.5, abs=0.1)  # five frames of every ten
+    assert report.close_boundary_recall == pytest.approx(0.3, abs=0.1)
 
 
 def test_the_phone_lattice_thins_the_network_and_keeps_the_words(
