@@ -4,6 +4,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import ContextDecorator
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
@@ -34,7 +35,7 @@ def map_in_order(
         pool.shutdown(cancel_futures=True)
 
 
-class _OneBlasThread:
+class _OneBlasThread(ContextDecorator):
     """A context in which BLAS uses one thread. On our small matrices its others only spin.
 
     The setting belongs to the process, so the first thread in makes it and the last out undoes it.

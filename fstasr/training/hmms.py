@@ -22,6 +22,7 @@ from fstasr.lexicon.multiwords import JOINER
 from fstasr.output import check_writable
 from fstasr.recognition.aligning.transcribed import Row
 from fstasr.recognition.batches import Workers
+from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.sources import RulesSource, Sources
 from fstasr.recognition.utterances import Recording
 from fstasr.rules.rewriter import Rewriter
@@ -39,6 +40,7 @@ SILENCE = "SIL"
 SEARCH_DEFAULTS = {"acoustic_scale": 0.08, "word_penalty": 1.0, "beam": 13.0}
 
 
+@one_blas_thread  # or the last bits would depend on whether a worker has just set that
 def train_hmms(
     rows: Sequence[Row],
     words: Lexicon,

@@ -26,6 +26,7 @@ from fstasr.recognition.aligning.transcribed import (
 )
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource, with_guesses
+from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource, Sources
 from fstasr.training.boundary_classes import WITHOUT_FILE
 from fstasr.training.front_ends import sample_rate_of
@@ -119,7 +120,8 @@ def train_model(
         read_table(settings.boundaries)  # a wrong path is not to wait for the alignment
     if not isinstance(speech, LabelledSpeech):
         speech = _labelled(*_transcripts(speech, *sources), rules, aligner, workers)
-    scorer, search = _FROM_LABELS[settings.kind](speech, settings, workers)
+    with one_blas_thread:  # as for HMMs. Nets ask for more
+        scorer, search = _FROM_LABELS[settings.kind](speech, settings, workers)
     Learned(scorer, {"search": search, "options": asdict(settings)}).save(output)
     return Training(load_model(output), speech.failures)
 
