@@ -10,6 +10,7 @@ NAMES = (
     "search",
     "lattices",
     "startup",
+    "cores",
     "scaling",
     "streaming",
     "rules",
