@@ -63,12 +63,14 @@ def row(*cells: object) -> None:
 def plot_curves(curves: dict[str, list[tuple[float, float]]], name: str, **labels: Any) -> None:
     """Draw each decoder's pairs of a time and a WER, for the manual."""
     from matplotlib.figure import Figure
+    from matplotlib.ticker import LogLocator, NullFormatter
 
     figure = Figure(figsize=(7, 4.2), layout="constrained")
     axes = figure.subplots()
     for (decoder, points), marker in zip(curves.items(), "os^", strict=False):
         axes.plot(*zip(*sorted(points), strict=True), marker + "-", label=decoder)
     axes.set(xscale="log", ylabel="WER (%)", **labels)
+    axes.xaxis.set(major_locator=LogLocator(subs=(1, 2, 5)), minor_formatter=NullFormatter())
     axes.xaxis.set_major_formatter("{x:g}")
     axes.grid(which="both", alpha=0.25)
     axes.legend()
