@@ -39,6 +39,8 @@ class _OneBlasThread(ContextDecorator):
     """A context in which BLAS uses one thread. On our small matrices its others only spin.
 
     The setting belongs to the process, so the first thread in makes it and the last out undoes it.
+    From version 3.8, threadpoolctl ignores all other threads after one has set a limit, until that
+    one leaves a `with` block. So each change here ends with one.
     """
 
     def __init__(self) -> None:
@@ -51,13 +53,16 @@ class _OneBlasThread(ContextDecorator):
             if not self._users:
                 self._controller = self._controller or ThreadpoolController()
                 self._limit = self._controller.limit(limits=1, user_api="blas")
+                with self._controller.limit():
+                    pass
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.restore_original_limits()
+                with self._limit:
+                    pass
 
 
 one_blas_thread = _OneBlasThread()
