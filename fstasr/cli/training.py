@@ -69,6 +69,7 @@ def adapt(
     output: Annotated[Path, Parameter(alias="-o")],
     model: str = EN_US,
     aligning: Aligning = _ALIGNING,
+    guessing: Guessing = Guessing(),
 ) -> int:
     """Adapt an acoustic model to one speaker or channel.
 
@@ -79,7 +80,8 @@ def adapt(
     """
     from fstasr.recognition.adaptation import adapt_model
 
-    _, failures = adapt_model(manifest, output, model=model, progress=True, **asdict(aligning))
+    more = asdict(aligning) | asdict(guessing)
+    _, failures = adapt_model(manifest, output, model=model, progress=True, **more)
     return exit_status(failures)
 
 

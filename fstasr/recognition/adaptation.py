@@ -20,18 +20,18 @@ from fstasr.errors import InputError
 from fstasr.estimation.transforms import fmllr
 from fstasr.evaluation.manifest import read_manifest
 from fstasr.evaluation.speakers import read_speakers
-from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure, Word
 from fstasr.output import check_writable
 from fstasr.recognition.aligning.aligner import Aligner
 from fstasr.recognition.aligning.states import fitted_words
-from fstasr.recognition.aligning.transcribed import speech_in, transcribed_rows, warn_of_failures
+from fstasr.recognition.aligning.transcribed import read_transcribed, speech_in, warn_of_failures
 from fstasr.recognition.batches import Task, Workers
 from fstasr.recognition.inputs import MANIFEST_SUFFIXES
+from fstasr.recognition.missing import TreesSource
 from fstasr.recognition.parallel import one_blas_thread
 from fstasr.recognition.recordings import decode_recording
 from fstasr.recognition.searcher import Searcher
-from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource, Sources
+from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource
 from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.textfile import is_file
 from fstasr.types import Floats, Ints, StrPath
@@ -149,6 +149,8 @@ def adapt_model(
     model: ModelSource = EN_US,
     lexicon: LexiconSource = None,
     rules: RulesSource = None,
+    guess_missing: bool = False,
+    letter_trees: TreesSource = None,
     jobs: int = 1,
     scheduler: str | None = None,
     progress: bool = False,
@@ -167,10 +169,10 @@ def adapt_model(
         cause = "an adapted model needs the one it came from, and cannot replace it"
         raise InputError(cause, "give -o another name", path=output)
     check_writable(output, to_read_back=True)
-    words = Sources(None, None, lexicon, None, base, CompileOptions()).lexicon()
+    words, rows = read_transcribed(manifest, lexicon, rules, guess_missing, letter_trees)
     aligner = Aligner(lexicon=words, rules=rules, model=base, mismatch_cost=math.inf)
-    adapter, rows = Adapter(base), transcribed_rows(manifest, words)
     items = [(row.utterance, " ".join(row.words)) for row in rows]
+    adapter = Adapter(base)
     evidence, failures = Workers(jobs, scheduler, progress).successes(
         partial(_transcribed_evidence, aligner, adapter), items, base.sample_rate
     )

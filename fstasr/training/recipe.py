@@ -11,23 +11,16 @@ from fstasr.acoustic.hybrid import Hybrid
 from fstasr.acoustic.model import AcousticModel, frame_model, load_model
 from fstasr.acoustic.segmental.scorer import SegmentScorer
 from fstasr.acoustic.trained import Learned
-from fstasr.builtin import EN_US
 from fstasr.errors import InputError
-from fstasr.graph.options import CompileOptions
 from fstasr.graph.tables import read_table
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.output import check_writable
-from fstasr.recognition.aligning.transcribed import (
-    Row,
-    missing_words,
-    transcribed_rows,
-    warn_of_failures,
-)
+from fstasr.recognition.aligning.transcribed import Row, read_transcribed, warn_of_failures
 from fstasr.recognition.batches import Workers
-from fstasr.recognition.missing import TreesSource, with_guesses
+from fstasr.recognition.missing import TreesSource
 from fstasr.recognition.parallel import one_blas_thread
-from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource, Sources
+from fstasr.recognition.sources import LexiconSource, ModelSource, RulesSource
 from fstasr.training.boundary_classes import WITHOUT_FILE
 from fstasr.training.front_ends import sample_rate_of
 from fstasr.training.hmms import train_hmms
@@ -104,7 +97,7 @@ def train_model(
     if settings.kind == "hmm":
         if aligner is not None or isinstance(speech, LabelledSpeech):
             raise InputError("HMMs find their own alignment", "give a manifest, and no aligner")
-        words, rows = _transcripts(speech, *sources)
+        words, rows = read_transcribed(speech, *sources)
         failures, log_probs = train_hmms(
             rows, words, rules, output, settings, groups, resume, workers
         )
@@ -119,7 +112,7 @@ def train_model(
     if settings.boundaries not in WITHOUT_FILE:
         read_table(settings.boundaries)  # a wrong path is not to wait for the alignment
     if not isinstance(speech, LabelledSpeech):
-        speech = _labelled(*_transcripts(speech, *sources), rules, aligner, workers)
+        speech = _labelled(*read_transcribed(speech, *sources), rules, aligner, workers)
     with one_blas_thread:  # as for HMMs. Nets ask for more
         scorer, search = _FROM_LABELS[settings.kind](speech, settings, workers)
     Learned(scorer, {"search": search, "options": asdict(settings)}).save(output)
@@ -139,18 +132,8 @@ def label_speech(
     progress: bool = False,
 ) -> LabelledSpeech:
     """Find the times of the phones of a manifest. The arguments are those of `train_model`."""
-    words, rows = _transcripts(manifest, lexicon, rules, guess_missing, letter_trees)
+    words, rows = read_transcribed(manifest, lexicon, rules, guess_missing, letter_trees)
     return _labelled(words, rows, rules, aligner, Workers(jobs, scheduler, progress))
-
-
-def _transcripts(
-    manifest: StrPath, lexicon: LexiconSource, rules: RulesSource, guess: bool, trees: TreesSource
-) -> tuple[Lexicon, list[Row]]:
-    sources = Sources(None, None, lexicon, rules, EN_US, CompileOptions())
-    words, _ = sources.lexicon(), sources.rules()
-    if guess or trees is not None:
-        words, _ = with_guesses(words, map(str.lower, missing_words(manifest, words)), trees)
-    return words, transcribed_rows(manifest, words)
 
 
 def _labelled(

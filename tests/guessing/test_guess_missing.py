@@ -103,6 +103,14 @@ def test_trees_are_learned_on_first_need_and_kept_by_content(
     assert learns(lines[1:], "blorp")
 
 
+def test_adapting(run, write, lexicon, trees, tmp_path):
+    manifest = write("one.tsv", f"id\tpath\ttext\na\t{CLIP}\t{TEXT}\n")
+    command = "adapt", manifest, "--lexicon", lexicon, "-o", tmp_path / "me.model"
+    assert "--guess-missing" in run(*command)[2]
+    status, _, err = run(*command, "--letter-trees", trees)
+    assert (status, f"guessed kitchin: {KITCHIN}" in err) == (0, True)
+
+
 def test_a_grammar(run, write, lexicon):
     sources = (
         "--grammar",

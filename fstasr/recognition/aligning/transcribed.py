@@ -5,12 +5,16 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from fstasr.audio.reading import Audio
+from fstasr.builtin import EN_US
 from fstasr.errors import InputError, raise_all
 from fstasr.evaluation.manifest import read_manifest
+from fstasr.graph.options import CompileOptions
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.recognition.aligning.aligner import manifest_rows
 from fstasr.recognition.aligning.spelling import Tokeniser
+from fstasr.recognition.missing import TreesSource, with_guesses
+from fstasr.recognition.sources import LexiconSource, RulesSource, Sources
 from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.types import StrPath
 
@@ -25,6 +29,17 @@ class Row(NamedTuple):
     words: tuple[str, ...]
     """As the lexicon spells them."""
     speaker: str | None
+
+
+def read_transcribed(
+    manifest: StrPath, lexicon: LexiconSource, rules: RulesSource, guess: bool, trees: TreesSource
+) -> tuple[Lexicon, list[Row]]:
+    """The lexicon with any guesses, and the rows. Rules are read only to report their faults."""
+    sources = Sources(None, None, lexicon, rules, EN_US, CompileOptions())
+    words, _ = sources.lexicon(), sources.rules()
+    if guess or trees is not None:
+        words, _ = with_guesses(words, map(str.lower, missing_words(manifest, words)), trees)
+    return words, transcribed_rows(manifest, words)
 
 
 def transcribed_rows(manifest: StrPath, lexicon: Lexicon) -> list[Row]:
