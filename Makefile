@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo test lint wheel benchmarks
 
 demo: .venv/has-base
 	$(BIN)/fstasr compile --grammar grammars/lights.gram -o build/lights.graph
@@ -16,6 +16,15 @@ lint: .venv/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds dist/*.whl, and tries it with a shipped grammar and rules, far from this folder.
+wheel: $(BIN)/pip
+	rm -rf dist
+	$(BIN)/pip wheel --quiet --no-deps --wheel-dir dist .
+	away=$$(mktemp -d) && trap 'rm -rf "$$away"' EXIT && \
+	cp dist/*.whl examples/lights.flac "$$away" && $(BIN)/python -m venv "$$away/env" && cd "$$away" && \
+	env/bin/pip install --quiet *.whl && \
+	FSTASR_CACHE=cache env/bin/fstasr transcribe lights.flac --grammar lights --rules casual | grep kitchen
 
 benchmarks: .venv/has-peers
 	$(BIN)/python -m benchmarks
