@@ -11,6 +11,7 @@ from typing import Literal
 import numpy as np
 
 from fstasr.acoustic.tokens import WORD_START, Tokens
+from fstasr.errors import InputError, quote
 from fstasr.graph.acoustics import ModelIdentity
 from fstasr.graph.hmms import HmmSet, Position
 from fstasr.lexicon.dictionary import Lexicon
@@ -63,6 +64,11 @@ def ctc_hmms(tokens: Tokens, topology: Literal["standard", "compact"]) -> HmmSet
         is_ctc=True,
         separator=None if tokens.separator is None else tokens.symbols[tokens.separator],
     )
+
+
+def unspellable(word: str) -> InputError:
+    remedy = "write it in the model's alphabet, with numbers and signs as words"
+    return InputError(f"the tokens cannot spell {quote(word)}", remedy)
 
 
 def spelled(words: Iterable[str], tokens: Tokens) -> Lexicon:

@@ -92,7 +92,7 @@ def _as_matrix(scores: ArrayLike, columns: int, exact: bool) -> Floats:
         cause = f"the scores have {width:,} columns, but the graph reads {needed}"
         if frames == columns:
             raise InputError(cause, "they look transposed: pass [frames, columns]")
-        raise InputError(cause, "check that both come from the same model")
+        raise InputError(cause, "check that both come from the same model, or its --tokens")
     with np.errstate(over="ignore"):
         return np.require(array, np.float32, ["C_CONTIGUOUS", "ALIGNED"])
 

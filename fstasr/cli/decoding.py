@@ -20,6 +20,7 @@ from fstasr.cli.vocabulary import Vocabulary
 from fstasr.errors import InputError, raise_all
 from fstasr.graph.files import load_graph
 from fstasr.graph.graph import Graph
+from fstasr.graph.saved import FORMAT as GRAPH
 from fstasr.lattice.files import path_in
 from fstasr.lattice.results import Failure, Result
 from fstasr.output import check_writable
@@ -93,9 +94,14 @@ class Decoding(Recognizing):
             raise InputError("there is nothing to decode", "name recordings, scores or a manifest")
         if not any(map(os.path.exists, inputs)):
             raise_all([InputError("no such file", "check the path", path=path) for path in inputs])
+        for path in inputs:
+            if is_file(path) and os.access(path, os.R_OK) and GRAPH.matches(path):
+                remedy = "give it first, as in fstasr decode GRAPH RECORDING"
+                raise InputError("this is a graph, and not speech", remedy, path=path)
         if self.picture is not None:
             if len(inputs) > 1 or not inputs[0].name.lower().endswith(tuple(AUDIO_SUFFIXES)):
-                raise InputError("a picture shows one recording", "give just that file")
+                remedy = "give just its audio file, and no scores or manifest"
+                raise InputError("a picture shows one recording", remedy)
             check_picture_path(self.picture)
 
     def run(

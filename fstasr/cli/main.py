@@ -6,20 +6,27 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from typing import Any
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import App, CycloptsError, Parameter, UnusedCliTokensError
 
-from fstasr.errors import FstasrError, printable
+from fstasr.cli.overwriting import check_outputs
+from fstasr.errors import FstasrError, printable, quote_some
 
 BAD_INPUT = 2
 INTERRUPTED = 130
 BROKEN_PIPE = 141
 
+
+def _shown_default(value: object) -> Any:
+    """None, which hides it, for an option that is simply off or absent."""
+    return None if value is None or value is False or value == () else str(value)
+
+
 app = App(
     name="fstasr",
     help="A finite-state toolkit for speech.",
-    default_parameter=Parameter(negative=()),
-    result_action="return_value",
+    default_parameter=Parameter(negative=(), show_default=_shown_default),
 )
 # Commands are named by import path, so that each loads only what it needs.
 for _name, _target, _summary in [
@@ -63,10 +70,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
     try:
-        status = app(arguments, exit_on_error=False, print_error=False)
+        command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
+        check_outputs(bound.arguments)
+        status = command(*bound.args, **bound.kwargs)
         sys.stdout.flush()
     except FstasrError as error:
         print(error, file=sys.stderr)
+        return BAD_INPUT
+    except UnusedCliTokensError as error:
+        extra = quote_some(error.unused_tokens or [])
+        print(f"too many arguments: {extra}; see --help for the options", file=sys.stderr)
         return BAD_INPUT
     except CycloptsError as error:
         print(f"{error} See --help.", file=sys.stderr)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, TypeAlias
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import Group, Parameter
 
@@ -30,29 +30,27 @@ from fstasr.textfile import is_file
 if TYPE_CHECKING:
     from fstasr.pronunciation.dynamic_source import TreeSource
 
-_Repeatable: TypeAlias = Annotated[tuple[str, ...], Parameter(show_default=False)]
-
 
 @Parameter(name="*", group=Group("Rescoring options", sort_key=1))
 @dataclass(frozen=True, kw_only=True)
 class Rescoring(searches.RescoreOptions):
-    lm: _Repeatable = ()
+    lm: tuple[str, ...] = ()
     """An n-gram model, en-us, or a mixture from `lm cluster`. It replaces the cost `lm`, or as
     NAME=FILE gives a cost of that name. Repeatable."""
-    reverse_lm: _Repeatable = ()
+    reverse_lm: tuple[str, ...] = ()
     """Likewise, an n-gram model that was trained with --reverse."""
-    source: _Repeatable = ()
+    source: tuple[str, ...] = ()
     """MODULE:OBJECT or NAME=MODULE:OBJECT: Python code to import and run, either a function from
     words to a natural log probability or a knowledge source. Repeatable."""
-    trees: _Repeatable = ()
+    trees: tuple[str, ...] = ()
     """Pronunciation trees from `learn trees`. They give the cost `trees`, of weight 0.5, or as
     NAME=FILE one of that name. Repeatable."""
-    segment_model: _Repeatable = ()
+    segment_model: tuple[str, ...] = ()
     """A model of segments, from `train`. Its costs take the place of `acoustic`. As NAME=FILE,
     their names start with that. Repeatable."""
     window_seconds: float | None = None
     """For --segment-model: how far each boundary may move. By default 0.1 for ssm, and else 0."""
-    audio: Annotated[tuple[Path, ...], Parameter(show_default=False)] = ()
+    audio: tuple[Path, ...] = ()
     """For --trees and --segment-model: a manifest, recording or folder that the lattices were made
     from. Repeatable."""
     lexicon: str = EN_US
@@ -160,7 +158,7 @@ def tune(
     *files: Path,
     reference: Path,
     output: Annotated[Path, Parameter(alias="-o")],
-    fixed: _Repeatable = (),
+    fixed: tuple[str, ...] = (),
     rescoring: Rescoring = _NO_SOURCES,
     weighting: WeightOptions = OWN_WEIGHTS,
 ) -> int:

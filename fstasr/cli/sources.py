@@ -13,7 +13,7 @@ from fstasr.graph.options import CompileOptions
 @dataclass(frozen=True, kw_only=True)
 class _SourceFiles:
     grammar: str | None = None
-    """A grammar of what may be said."""
+    """What may be said: a grammar, a list of phrases, or a name that ships, such as digits."""
     lm: str | None = None
     """An n-gram language model, in place of a grammar. With neither, en-us."""
     lexicon: str | None = None

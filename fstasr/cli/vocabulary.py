@@ -24,13 +24,14 @@ class Vocabulary:
     hotwords: Path | None = None
     """A file of words or phrases to favour, one to a line."""
     hotword_bonus: float | None = None
-    """What each word of a hotword takes off a path's cost. Higher finds more, true and false."""
+    """What each word of a hotword takes off a path's cost. Higher finds more, true and false.
+    By default 5."""
     fill: tuple[str, ...] = ()
     """SLOT=FILE: the phrases that a slot stands for, one to a line. Give it once for each slot."""
     new_words: Path | None = None
     """A lexicon of words to add, and of pronunciations for hotwords and slots."""
     new_word_probability: float | None = None
-    """The unigram probability of each added word that the language model lacks."""
+    """The unigram probability of each added word that the language model lacks. By default 1e-5."""
     spelling_cost: float | None = None
     """With a CTC model, spell out words that the language model lacks, at this cost a token."""
 

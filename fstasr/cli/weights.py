@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Annotated
 
 from cyclopts import Group, Parameter
 
@@ -20,7 +19,7 @@ class WeightOptions:
     """The weight of the cost `acoustic`."""
     word_penalty: float | None = None
     """The weight of the cost `words`, which is 1 for each word."""
-    weight: Annotated[tuple[str, ...], Parameter(show_default=False)] = ()
+    weight: tuple[str, ...] = ()
     """NAME=VALUE: the weight of any named cost. Repeatable."""
 
     def read(self) -> Weights:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Literal, TypeAlias, get_args
 
-from fstasr.builtin import locate
+from fstasr.builtin import locate, shipped
 from fstasr.errors import InputError, quote_some, raise_all, suggestion
 from fstasr.fst.transducer import Transducer
 from fstasr.grammar.compiler import compile_rules
@@ -97,6 +97,8 @@ def _top_rules(document: Document, name: str | None) -> list[Rule]:
     if name is not None:
         if name not in rules:
             remedy = suggestion(name, rules, f"choose from {quote_some(list(rules))}")
+            if name.endswith(".rules") or name in shipped("rules"):
+                remedy = "phonological rules are given with --rules"
             raise InputError(f"it has no rule <{name}>", remedy, path=path)
         return [rules[name]]
     if document.root:

@@ -5,7 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 import pynini
 
-from fstasr.errors import InputError, quote, raise_all, suggestion
+from fstasr.builtin import EN_US, locate
+from fstasr.errors import InputError, quote, quote_some, raise_all, suggestion
 from fstasr.fst.algebra import label_map
 from fstasr.fst.arrays import EPSILON, ArrayFst, make_arcs
 from fstasr.fst.convert import from_pynini, to_pynini
@@ -30,6 +31,10 @@ def match_phones(
         for pronunciation in pronunciations:
             for phone in missing.intersection(pronunciation.phones):
                 origins.setdefault(phone, (f"in {quote(word)}", lexicon.path, pronunciation.line))
+    if origins and lexicon.path == str(locate(EN_US, "lexicon")):  # not the user's to mend
+        lacking = quote_some(sorted(origins))
+        cause = f"the acoustic model lacks phones of the en-us lexicon: {lacking}"
+        raise InputError(cause, "give the --lexicon that the model was trained with")
     for phone in sorted(missing - origins.keys()):
         name, path, line = (rules and rules.origin_of(phone)) or ("?", None, None)
         origins[phone] = f"which rule {quote(name)} writes", path, line

@@ -133,11 +133,12 @@ def _lm_words(lm: NgramModel, lexicon: Lexicon, slots: Sequence[str]) -> Spoken:
     if missing := unspoken_words(lm, spoken):
         probabilities = 10.0 ** lm.levels[0].log10_probs[lm.word_ids(missing)]
         examples = [missing[index] for index in np.argsort(-probabilities, kind="stable")]
+        remedy = "; --guess-missing adds those that are written in the lexicon's letters"
+        remedy = remedy if lexicon.path else ""  # one that is spelled from tokens has no file
         logger.log(
             logging.WARNING if probabilities.sum() > NEGLIGIBLE_PROBABILITY else logging.INFO,
             f"words of the language model that the lexicon lacks: {len(missing):,}, with "
             f"{100 * probabilities.sum():.2g}% of its unigram probability; "
-            f"they cannot be recognised: {quote_some(examples)}; "
-            "--guess-missing adds those that are written in the lexicon's letters",
+            f"they cannot be recognised: {quote_some(examples)}{remedy}",
         )
     return spoken

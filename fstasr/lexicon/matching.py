@@ -30,6 +30,11 @@ def look_up(
     return {word: found[word] for word in words if word in found}
 
 
+def without_punctuation(word: str) -> str:
+    """Without that of a sentence, at either end. Brackets and apostrophes may be a word's own."""
+    return word.strip('.,;:!?"“”„«»¿¡…')
+
+
 def match_phone(phone: str, known: Sequence[str]) -> str | None:
     """The known phone that `phone` means, setting aside its stress digit and then its case."""
     spellings = (phone, without_stress(phone))

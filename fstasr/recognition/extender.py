@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from functools import cache, cached_property
 from itertools import pairwise
 
-from fstasr.acoustic.ctc import spelled
+from fstasr.acoustic.ctc import spelled, unspellable
 from fstasr.acoustic.tokens import WORD_START, Tokens
 from fstasr.errors import BudgetError, InputError, quote, quote_some, raise_all, suggestion
 from fstasr.fst.arrays import EPSILON
@@ -148,9 +148,12 @@ class Extender:
                 problems.append(origin.error(cause, "favour a slot's phrases by their weights"))
             elif word in faults:
                 problems.append(origin.error(faults[word].cause, faults[word].remedy))
+            elif not spoken[word] and self._tokens is not None:
+                fault = unspellable(word)
+                remedy = f"{fault.remedy}, or give its tokens with --new-words"
+                problems.append(origin.error(fault.cause, remedy))
             elif not spoken[word]:
-                remedy = "give its phones with --new-words"
-                remedy += ", or give --guess-missing" if self._tokens is None else ""
+                remedy = "give its phones with --new-words, or give --guess-missing"
                 known = self._reserve.words if len(problems) < MAX_SUGGESTIONS else ()
                 if near := suggestion(word, known, ""):
                     remedy += f", or {near}"

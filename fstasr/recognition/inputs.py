@@ -87,7 +87,10 @@ def _in_folder(folder: Path) -> Iterator[Utterance]:
 
 def _in_manifest(manifest: Path) -> Iterator[Utterance]:
     listing = lru_cache(maxsize=16)(_by_id)  # many rows may point into one archive
-    for entry in read_manifest(manifest):
+    entries = read_manifest(manifest)
+    if entries and all(entry.path is None for entry in entries):
+        raise InputError("it names no recording", 'give it a column "path"', path=manifest)
+    for entry in entries:
         try:
             if entry.path is None:
                 cause, remedy = f"{quote(entry.id)} has no path", "fill in the path column"

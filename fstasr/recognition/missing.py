@@ -16,6 +16,7 @@ from fstasr.lexicon.dictionary import (
     unchecked_lexicon,
     write_lexicon,
 )
+from fstasr.lexicon.matching import look_up, without_punctuation
 from fstasr.recognition.cache import Kind, cache_path, cached, keep
 from fstasr.types import StrPath
 
@@ -93,6 +94,14 @@ def absent(words: Iterable[str], lexicon: Lexicon) -> list[str]:
     words = [word for word in words if word not in lexicon]
     in_any_case = {word.casefold() for word in lexicon} if words else set()
     return [word for word in words if word.casefold() not in in_any_case]
+
+
+def with_punctuated(lexicon: Lexicon, words: Iterable[str]) -> Lexicon:
+    """The lexicon with those of the words, such as `yes!`, that it has only without punctuation."""
+    bare = {word: without_punctuation(word) for word in absent(words, lexicon)}
+    found = look_up(bare.values(), lexicon, note=False)
+    added = {word: found[plain] for word, plain in bare.items() if plain in found}
+    return unchecked_lexicon({**lexicon, **added}, lexicon.path) if added else lexicon
 
 
 def with_guesses(

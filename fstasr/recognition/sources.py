@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from fstasr.acoustic.ctc import ctc_hmms, ctc_identity, spelled
+from fstasr.acoustic.ctc import ctc_hmms, ctc_identity, spelled, unspellable
 from fstasr.acoustic.model import AcousticModel, as_acoustic_model
 from fstasr.acoustic.segmental.tokens import token_hmms, token_identity
 from fstasr.acoustic.tokens import BLANKS, PAUSES, Tokens, read_tokens
@@ -22,9 +22,10 @@ from fstasr.graph.graph import Graph
 from fstasr.graph.hmms import HmmSet
 from fstasr.graph.options import CompileOptions
 from fstasr.lexicon.dictionary import Lexicon, read_good_lines
+from fstasr.lexicon.matching import without_punctuation
 from fstasr.recognition.cache import Kind as CacheKind
 from fstasr.recognition.cache import cached, file_digest
-from fstasr.recognition.missing import TreesSource, with_guesses
+from fstasr.recognition.missing import TreesSource, absent, with_guesses, with_punctuated
 from fstasr.textfile import is_file
 from fstasr.types import StrPath
 
@@ -119,7 +120,8 @@ class Sources:
             raise InputError("both a grammar and a language model are given", "choose one")
         if options.for_grammar and not isinstance(grammar, str | PathLike):
             flag = "--" + next(iter(options.for_grammar)).replace("_", "-")
-            raise InputError(f"{flag} is for a grammar file", "give one with --grammar")
+            remedy = "give one with --grammar" + ", or did you mean --rules?" * (flag == "--rule")
+            raise InputError(f"{flag} is for a grammar file", remedy)
         self._grammar, self._lm, self._lexicon = grammar, lm, lexicon
         self._rules, self._model, self.options = rules, model, options
         self._token_source, self.spells = tokens, tokens is not None and lexicon is None
@@ -146,7 +148,9 @@ class Sources:
     ) -> Lexicon:
         """Given `bad_lines`, a file's faults go there, and its other lines are returned."""
         if self.spells:
-            return spelled((self.lm() if language is None else language).words, self._tokens)
+            words = (self.lm() if language is None else language).words
+            bare = () if self._grammar is None else map(without_punctuation, words)
+            return spelled(dict.fromkeys([*words, *filter(None, bare)]), self._tokens)
         if isinstance(self._lexicon, Mapping):
             return self._lexicon if isinstance(self._lexicon, Lexicon) else Lexicon(self._lexicon)
         source = EN_US if self._lexicon is None else self._lexicon
@@ -158,18 +162,25 @@ class Sources:
         return lexicon
 
     def completed(self, lexicon: Lexicon, language: "Grammar | NgramModel") -> Lexicon:
-        """With any guesses that were asked for. A language model may do without some."""
-        if not self.guesses:
-            return lexicon
+        """With a grammar's punctuated words, and any guesses that were asked for.
+
+        A language model may do without some words.
+        """
         from fstasr.lm.model import NgramModel
 
         words = [word for word in language.words if word not in self.options.slots]
         if isinstance(language, NgramModel):
+            if not self.guesses:
+                return lexicon
             markers = language.start_id, language.end_id, language.unknown_id
             unspoken = {word for id, word in enumerate(language.words) if id in markers}
             words = [word for word in words if word not in unspoken]
             return with_guesses(lexicon, words, self._letter_trees)[0]
-        lexicon, faults = with_guesses(lexicon, words, self._letter_trees)
+        lexicon, faults = with_punctuated(lexicon, words), {}
+        if self.spells:
+            faults = {word: unspellable(word) for word in absent(words, lexicon)}
+        elif self.guesses:
+            lexicon, faults = with_guesses(lexicon, words, self._letter_trees)
         problems = []
         for word, fault in faults.items():
             path, line = language.origins[word]

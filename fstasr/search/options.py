@@ -15,18 +15,19 @@ class SearchOptions:
 
     beam: float | None = None
     """Drop paths that cost this much more than the best. Wider is slower and makes fewer search
-    errors; inf turns it off."""
+    errors; inf turns it off. With en-us it is 14."""
     max_active: int | None = None
     """Keep about this many HMMs or states a frame at most. It bounds the time that noise takes,
-    where the beam alone lets too much through."""
+    where the beam alone lets too much through. With en-us it is 8000."""
     acoustic_scale: float | None = None
     """The weight of acoustic scores against the graph's costs. Higher trusts the grammar less,
-    and in effect narrows the beam."""
+    and in effect narrows the beam. With en-us it is 0.14."""
     word_penalty: float | None = None
-    """A cost for each word. Higher gives fewer insertions and more deletions."""
+    """A cost for each word. Higher gives fewer insertions and more deletions. With en-us it is
+    1.6."""
     lattice_beam: float | None = None
     """Keep in a lattice the word sequences that cost up to this much more than the best. Wider
-    leaves more for rescoring to find, in larger files."""
+    leaves more for rescoring to find, in larger files. With en-us it is 8."""
     blank_threshold: float | None = None
     """With a CTC graph, of each run of frames whose blank is likelier than this, search the first
     and take the rest as blank. Lower is quicker and may lose tokens; 1 turns it off."""
