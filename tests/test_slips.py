@@ -1,11 +1,15 @@
 """The slips of a new user get an error whose remedy works, and cost no file."""
 
 import shutil
+from functools import reduce
+from operator import getitem
 
 import numpy as np
 import pytest
 
 import fstasr
+from fstasr.cli.main import app
+from fstasr.cli.overwriting import IN_PLACE
 from tests.conftest import ROOT
 
 LETTERS = ["<pad>", "|", *"aehiosy"]
@@ -44,6 +48,12 @@ def test_no_input_is_written_over(run, tmp_path, command):
     status, out, err = run(*command.split())
     assert (status, out, "this is an input" in err) == (2, "", True)
     assert before == {path: path.read_bytes() for path in tmp_path.iterdir()}
+
+
+def test_the_arguments_that_may_be_replaced_exist():
+    for name, argument in IN_PLACE.items():
+        arguments = reduce(getitem, name.split(), app).assemble_argument_collection()
+        assert argument in {each.field_info.name for each in arguments}, name
 
 
 def test_an_output_may_have_the_name_of_a_choice(run, write):
@@ -92,6 +102,8 @@ def test_words_that_tokens_cannot_spell_are_not_sent_to_be_guessed(run, write):
     ]:
         err = run(*command, *options)[2]
         assert (message in err, "--guess-missing" in err) == (True, False), err
+    lexicon = "--lexicon", write("a.dict", "oh o h\nyes y e s")
+    assert "--guess-missing adds" in run(*command, "--lm", "odd.arpa", *lexicon)[2]
 
 
 def test_help_shows_only_the_defaults_that_say_something(run):

@@ -71,7 +71,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     logger.setLevel(logging.INFO)
     try:
         command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
-        check_outputs(bound.arguments)
+        check_outputs(" ".join(app.parse_commands(arguments)[0]), bound.arguments)
         status = command(*bound.args, **bound.kwargs)
         sys.stdout.flush()
     except FstasrError as error:

@@ -10,12 +10,23 @@ from fstasr.textfile import is_file
 
 OUTPUTS = ("output", "picture", "paths")
 """The arguments that name a file to write, in any command."""
+IN_PLACE = {
+    "lattice expand": "files",
+    "lattice prune": "files",
+    "lattice tune": "weights",
+    "learn lexicon": "lexicon",
+    "learn rules": "rules",
+    "lm convert": "lm",
+    "lm mix": "lms",
+    "lm prune": "lm",
+    "rules expand": "lexicon",
+}
+"""Commands that write a new version of one of their arguments, and so may replace it."""
 
 
-def check_outputs(arguments: Mapping[str, object]) -> None:
-    """`arguments` are those of a command, as parsed."""
+def check_outputs(command: str, arguments: Mapping[str, object]) -> None:
     files = [pair for name, value in arguments.items() for pair in _files_in(name, value)]
-    inputs = [path for name, path in files if name not in OUTPUTS]
+    inputs = [path for name, path in files if name not in (*OUTPUTS, IN_PLACE.get(command))]
     for name, path in files:
         if name in OUTPUTS and any(map(path.samefile, inputs)):
             cause = "this is an input, and writing would replace it"

@@ -55,8 +55,8 @@ def test_guesses_are_a_lexicon_with_the_least_sure_first(run, write, lexicon, tr
         "--only-missing",
     )
     printed = fstasr.read_lexicon(write("printed", run(*arguments, *options)[1]))
-    run(*arguments, *options, "-o", words)
-    assert fstasr.read_lexicon(words) == printed
+    run(*arguments, *options, "-o", saved := words.with_name("saved"))
+    assert fstasr.read_lexicon(saved) == printed
     assert list(printed) == ["Eaucheaux", "bat"]
     assert len(printed["bat"]) == (4 if options else 1)
 

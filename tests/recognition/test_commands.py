@@ -153,9 +153,9 @@ def test_an_output_that_cannot_be_written_is_refused_before_compiling(run, tmp_p
 
 
 def test_a_grammar_option_without_a_grammar_is_refused(run, clip):
-    assert run("transcribe", clip, "--rule", "digits")[::2] == (
+    assert run("transcribe", clip, "--recursion-depth", 3)[::2] == (
         2,
-        "--rule is for a grammar file; give one with --grammar\n",
+        "--recursion-depth is for a grammar file; give one with --grammar\n",
     )
 
 

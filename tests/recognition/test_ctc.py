@@ -118,7 +118,7 @@ def test_token_tables(write, name, content, symbols, blank, separator):
         ("t.txt", "a\na\n", "listed twice"),
         ("t.txt", "", "no tokens"),
         ("t.txt", "".join(f"w{n} {n}\n" for n in range(3000)), "not of words"),
-        ("t.json", '{"a": 0,\n}', "t.json:2: this is not JSON"),
+        ("t.json", '{"a": 0,\nb}', "t.json:2: this is not JSON"),
         ("t.json", '{"en": {"a": 0}}', "not a table of tokens"),
     ],
     ids=range(6),

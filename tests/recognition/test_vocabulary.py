@@ -157,7 +157,7 @@ def test_every_word_without_phones_is_named_with_its_line(run, write, clip):
     [
         ({"fill": {"contacts": []}}, 'no slot "<contacts>"; did you mean "<contact>"'),
         ({"hotwords": "new york"}, r'in Python a list: \["new york"\]'),
-        ({"hotwords": ["c.*"]}, r'"c\.\*" is not in the lexicon'),
+        ({"hotwords": ["c.*"]}, r'cannot spell "c\.\*"'),
         ({"hotwords": {"car": -1}}, 'the weight of "car" is -1'),
         ({"hotwords": {"car": 1000}}, "multiplies the hotword bonus"),
         ({"hotwords": ["car"], "hotword_bonus": float("nan")}, "the hotword bonus is nan"),
