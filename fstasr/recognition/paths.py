@@ -1,7 +1,7 @@
 """Reading words, phones and tags off a path."""
 
 import threading
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import compress, pairwise
 
@@ -20,6 +20,8 @@ from fstasr.search.flat import FlatSearch
 from fstasr.search.options import FOR_OPENFST, UNPRUNED
 from fstasr.types import Ints
 
+_CASE_SAMPLE = 100
+
 
 def words_on(path: Path, graph: Graph, frame_seconds: float) -> tuple[Word, ...]:
     arcs = graph.fst.arcs[path.arcs]
@@ -34,7 +36,7 @@ def words_on(path: Path, graph: Graph, frame_seconds: float) -> tuple[Word, ...]
     spoken = _phones_by_word(path, arcs["ilabel"], graph.acoustics, frame_seconds)
     return tuple(
         Word(
-            _spelling(p.phone for p in phones) if word == SPELLED else word,
+            _spelling((p.phone for p in phones), graph.words) if word == SPELLED else word,
             phones[0].start,
             phones[-1].end,
             phones,
@@ -43,7 +45,7 @@ def words_on(path: Path, graph: Graph, frame_seconds: float) -> tuple[Word, ...]
     )
 
 
-def with_spellings(lattice: Lattice) -> Lattice:
+def with_spellings(lattice: Lattice, graph: Graph) -> Lattice:
     """The lattice with each spelled word read off its tokens."""
     if lattice.phones is None or SPELLED not in lattice.words:
         return lattice
@@ -51,14 +53,18 @@ def with_spellings(lattice: Lattice) -> Lattice:
     stand_in, labels = lattice.words.index(SPELLED), lattice.labels.copy()
     label_of = {word: label for label, word in enumerate(lattice.words)}
     for arc in np.flatnonzero(labels == stand_in):
-        word = _spelling(names[token] for token in ids[offsets[arc] : offsets[arc + 1]])
+        tokens = (names[token] for token in ids[offsets[arc] : offsets[arc + 1]])
+        word = _spelling(tokens, graph.words)
         labels[arc] = label_of.setdefault(word, len(label_of))
     words = tuple(word for word in label_of if word != SPELLED)
     return replace(lattice, words=words, labels=labels - (labels > stand_in))
 
 
-def _spelling(tokens: Iterable[str]) -> str:
-    return "".join(tokens).removeprefix(WORD_START) or WORD_START
+def _spelling(tokens: Iterable[str], known: Sequence[str]) -> str:
+    """In the case of the known words, if an even sample of them has only one."""
+    word = "".join(tokens).removeprefix(WORD_START) or WORD_START
+    sample = "".join(filter(str.isalpha, known[:: 1 + len(known) // _CASE_SAMPLE]))
+    return word.lower() if sample.islower() else word.upper() if sample.isupper() else word
 
 
 def _phones_by_word(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeAlias, cast, get_args
 
 import numpy as np
@@ -24,7 +25,7 @@ from fstasr.types import Floats
 Block: TypeAlias = Any
 """What a search reads at once: [frames, columns] of scores, or `SegmentScores`."""
 Relabel: TypeAlias = Callable[[Lattice], Lattice]
-"""What a search's lattice goes through before anything is read from it."""
+"""What a search's lattice goes through before anything is read from it. By default, spelling."""
 BLOCK_FRAMES = 128
 """Frames are scored and searched this many at a time, while their scores are still in cache."""
 MAX_DIAGNOSIS_WORK = 200_000_000
@@ -92,7 +93,7 @@ class Searcher:
         frames: int,
         frame_seconds: float,
         *,
-        relabel: Relabel = with_spellings,
+        relabel: Relabel | None = None,
     ) -> Result:
         """Decode so many frames that can be scored again, and so say why if no path is complete."""
         result = self.decode_blocks(id, blocks(), frame_seconds, relabel=relabel)
@@ -112,7 +113,7 @@ class Searcher:
         blocks: Iterable[Block],
         frame_seconds: float,
         *,
-        relabel: Relabel = with_spellings,
+        relabel: Relabel | None = None,
     ) -> Result:
         """Decode blocks of scores as one utterance."""
         search = self.borrow()
@@ -128,11 +129,12 @@ class Searcher:
         frame_seconds: float,
         *,
         start_seconds: float = 0.0,
-        relabel: Relabel = with_spellings,
+        relabel: Relabel | None = None,
     ) -> Result:
         """Finish a search whose first frame was at `start_seconds`."""
         path = search.finish()
         outcome: Outcome = "final" if path.reached_final else "unfinished"
+        relabel = relabel or partial(with_spellings, graph=self.graph)
         found = relabel(search.lattice(frame_seconds)) if self._lattices else None
         if found is not None:
             lattice = replace(_delayed_lattice(found, start_seconds), id=id, outcome=outcome)

@@ -72,6 +72,22 @@ def test_a_word_that_the_language_model_lacks_can_be_spelled(lm, nbest):
     assert result.text == "the zoo car"
 
 
+@pytest.mark.parametrize("nbest", [None, 2])
+@pytest.mark.parametrize(
+    ("case", "text", "heard"),
+    [
+        (str.upper, "the car", "the zoo car"),
+        (str.lower, "THE CAR", "THE ZOO CAR"),
+        (str.upper, "The car", "The ZOO car"),
+    ],
+)
+def test_a_spelled_word_has_the_case_of_the_language_model(case, text, heard, nbest):
+    lm = fstasr.train_lm([text], order=1, smoothing="witten-bell")
+    graph = fstasr.compile_graph(lm=lm, tokens=list(map(case, TOKENS)), extensible=True)
+    recognizer = Recognizer(graph, nbest=nbest).extended(spelling_cost=1)
+    assert recognizer.decode_scores(said("the zoo car")).text == heard
+
+
 def test_spelling_with_word_pieces_starts_each_word_at_a_marked_piece(write):
     tokens = ["<blk>", "<unk>", "▁the", "▁z", "oo", "▁c", "ar"]
     lm = fstasr.train_lm(write("t.txt", "the car\n"), order=1)
