@@ -1,7 +1,7 @@
 """Reading words, phones and tags off a path."""
 
 import threading
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from itertools import compress, pairwise
 
@@ -36,7 +36,7 @@ def words_on(path: Path, graph: Graph, frame_seconds: float) -> tuple[Word, ...]
     spoken = _phones_by_word(path, arcs["ilabel"], graph.acoustics, frame_seconds)
     return tuple(
         Word(
-            _spelling((p.phone for p in phones), graph.words) if word == SPELLED else word,
+            _case_of(graph)(_spelling(p.phone for p in phones)) if word == SPELLED else word,
             phones[0].start,
             phones[-1].end,
             phones,
@@ -52,19 +52,22 @@ def with_spellings(lattice: Lattice, graph: Graph) -> Lattice:
     names, offsets, ids, _ = lattice.phones
     stand_in, labels = lattice.words.index(SPELLED), lattice.labels.copy()
     label_of = {word: label for label, word in enumerate(lattice.words)}
+    in_case = _case_of(graph)
     for arc in np.flatnonzero(labels == stand_in):
-        tokens = (names[token] for token in ids[offsets[arc] : offsets[arc + 1]])
-        word = _spelling(tokens, graph.words)
+        word = in_case(_spelling(names[token] for token in ids[offsets[arc] : offsets[arc + 1]]))
         labels[arc] = label_of.setdefault(word, len(label_of))
     words = tuple(word for word in label_of if word != SPELLED)
     return replace(lattice, words=words, labels=labels - (labels > stand_in))
 
 
-def _spelling(tokens: Iterable[str], known: Sequence[str]) -> str:
-    """In the case of the known words, if an even sample of them has only one."""
-    word = "".join(tokens).removeprefix(WORD_START) or WORD_START
-    sample = "".join(filter(str.isalpha, known[:: 1 + len(known) // _CASE_SAMPLE]))
-    return word.lower() if sample.islower() else word.upper() if sample.isupper() else word
+def _spelling(tokens: Iterable[str]) -> str:
+    return "".join(tokens).removeprefix(WORD_START) or WORD_START
+
+
+def _case_of(graph: Graph) -> Callable[[str], str]:
+    """What puts a word in the case of the graph's words, if an even sample of them has only one."""
+    sample = "".join(filter(str.isalpha, graph.words[:: 1 + len(graph.words) // _CASE_SAMPLE]))
+    return str.lower if sample.islower() else str.upper if sample.isupper() else str
 
 
 def _phones_by_word(

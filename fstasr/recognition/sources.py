@@ -168,10 +168,10 @@ class Sources:
         """
         from fstasr.lm.model import NgramModel
 
+        if isinstance(language, NgramModel) and not self.guesses:
+            return lexicon
         words = [word for word in language.words if word not in self.options.slots]
         if isinstance(language, NgramModel):
-            if not self.guesses:
-                return lexicon
             markers = language.start_id, language.end_id, language.unknown_id
             unspoken = {word for id, word in enumerate(language.words) if id in markers}
             words = [word for word in words if word not in unspoken]

@@ -139,7 +139,7 @@ def test_each_kind_recognises_speech(language, trained, recognizer, name):
     # A replicator knows only the sounds that it has copied, and the test speaker's are higher.
     manifest = language / ("train.tsv" if name == "replicator" else "test.tsv")
     results = list(recognizer(trained(name)).decode_batch(manifest))
-    most = {"edges": 55, "replicator": 40}.get(name, 15)
+    most = {"edges": 50, "replicator": 40}.get(name, 15)
     assert fstasr.score(manifest, results).wer < most
 
 
