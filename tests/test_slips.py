@@ -97,7 +97,7 @@ def test_words_that_tokens_cannot_spell_are_not_sent_to_be_guessed(run, write):
     fstasr.write_arpa(fstasr.train_lm("odd.txt", smoothing="witten-bell"), "odd.arpa")
     for options, message in [
         (("--grammar", "odd.txt"), 'odd.txt:2: the tokens cannot spell "5"'),
-        (("--lm", "odd.arpa"), 'cannot be recognised: "5"'),
+        (("--lm", "odd.arpa"), "model that the tokens cannot spell: 1,"),
         (("--lm", "odd.arpa", "--hotwords", "odd.txt"), 'odd.txt:2: the tokens cannot spell "5"'),
     ]:
         err = run(*command, *options)[2]

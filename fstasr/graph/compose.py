@@ -30,8 +30,12 @@ def build_graph(
     hmms: HmmSet,
     model: ModelIdentity,
     options: CompileOptions,
+    *,
+    is_spelled: bool = False,
 ) -> Graph:
-    spoken, stages = spoken_words(language, lexicon, options.slots), Stages(options.max_arcs)
+    """`is_spelled` says that the lexicon is not the user's, but the words in a model's tokens."""
+    spoken = spoken_words(language, lexicon, options.slots, is_spelled=is_spelled)
+    stages = Stages(options.max_arcs)
     if options.extensible and isinstance(language, NgramModel):
         if NEW_WORD in spoken:
             raise InputError(f"an extensible graph reserves the word {NEW_WORD}", "rename it")

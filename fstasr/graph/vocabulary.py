@@ -89,7 +89,7 @@ def build_vocabulary(
 
 
 def spoken_words(
-    language: Grammar | NgramModel, lexicon: Lexicon, slots: Sequence[str] = ()
+    language: Grammar | NgramModel, lexicon: Lexicon, slots: Sequence[str], *, is_spelled: bool
 ) -> Spoken:
     """The pronunciations of G's words. A grammar may lack none; an n-gram's are reported."""
     is_lm = isinstance(language, NgramModel)
@@ -99,7 +99,7 @@ def spoken_words(
             remedy = "train it on text with that word" if is_lm else "refer to it in a rule"
             raise InputError(cause, remedy)
     if isinstance(language, NgramModel):
-        return _lm_words(language, lexicon, slots)
+        return _lm_words(language, lexicon, slots, is_spelled)
     spoken = look_up(language.words, lexicon) | dict.fromkeys(slots, ())
     problems: list[InputError] = []
     for word in language.words:
@@ -122,7 +122,7 @@ def unspoken_words(lm: NgramModel, spoken: Spoken) -> list[str]:
     return [word for id, word in enumerate(lm.words) if word not in spoken and id not in markers]
 
 
-def _lm_words(lm: NgramModel, lexicon: Lexicon, slots: Sequence[str]) -> Spoken:
+def _lm_words(lm: NgramModel, lexicon: Lexicon, slots: Sequence[str], is_spelled: bool) -> Spoken:
     markers = lm.start_id, lm.end_id
     spoken = look_up((word for id, word in enumerate(lm.words) if id not in markers), lexicon)
     spoken |= dict.fromkeys(slots, ())
@@ -133,11 +133,13 @@ def _lm_words(lm: NgramModel, lexicon: Lexicon, slots: Sequence[str]) -> Spoken:
     if missing := unspoken_words(lm, spoken):
         probabilities = 10.0 ** lm.levels[0].log10_probs[lm.word_ids(missing)]
         examples = [missing[index] for index in np.argsort(-probabilities, kind="stable")]
-        remedy = "; --guess-missing adds those that are written in the lexicon's letters"
-        remedy = remedy if lexicon.path else ""  # one that is spelled from tokens has no file
+        cause, remedy = "the tokens cannot spell", ""
+        if not is_spelled:
+            cause = "the lexicon lacks"
+            remedy = "; --guess-missing adds those that are written in the lexicon's letters"
         logger.log(
             logging.WARNING if probabilities.sum() > NEGLIGIBLE_PROBABILITY else logging.INFO,
-            f"words of the language model that the lexicon lacks: {len(missing):,}, with "
+            f"words of the language model that {cause}: {len(missing):,}, with "
             f"{100 * probabilities.sum():.2g}% of its unigram probability; "
             f"they cannot be recognised: {quote_some(examples)}{remedy}",
         )

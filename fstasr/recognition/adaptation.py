@@ -169,8 +169,8 @@ def adapt_model(
         cause = "an adapted model needs the one it came from, and cannot replace it"
         raise InputError(cause, "give -o another name", path=output)
     check_writable(output, to_read_back=True)
-    words, rows = read_transcribed(manifest, lexicon, rules, guess_missing, letter_trees)
-    aligner = Aligner(lexicon=words, rules=rules, model=base, mismatch_cost=math.inf)
+    rows, words, cascade = read_transcribed(manifest, lexicon, rules, guess_missing, letter_trees)
+    aligner = Aligner(lexicon=words, rules=cascade, model=base, mismatch_cost=math.inf)
     items = [(row.utterance, " ".join(row.words)) for row in rows]
     adapter = Adapter(base)
     evidence, failures = Workers(jobs, scheduler, progress).successes(

@@ -1,9 +1,10 @@
 """Hotwords, slots and new words as users give them, checked and added to a graph."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache, cached_property
 from itertools import pairwise
+from typing import TypeAlias
 
 from fstasr.acoustic.ctc import spelled, unspellable
 from fstasr.acoustic.tokens import WORD_START, Tokens
@@ -17,11 +18,13 @@ from fstasr.graph.vocabulary import MAX_SUGGESTIONS
 from fstasr.guessing.guesser import Guesser
 from fstasr.guessing.letters import is_marker
 from fstasr.lexicon.dictionary import Lexicon, Pronunciation
-from fstasr.lexicon.matching import match_phone
+from fstasr.lexicon.matching import match_phone, without_punctuation
 from fstasr.lexicon.syllables import BREAKS
 from fstasr.lexicon.transducer import FIRST_PHONE, Entry
 from fstasr.recognition.missing import MissingWords, learned_guesser
 from fstasr.recognition.word_lists import MAX_LENGTH, Listed, Request
+
+Entries: TypeAlias = Mapping[str, list[Entry]]
 
 
 class Extender:
@@ -57,7 +60,7 @@ class Extender:
             label, fillings[slot] = self._slot_label(slot), one_of(weights)
             additions.add(fillings[slot], self._spoken(listed, given, guesses), slot=label)
 
-        listed = tuple(each._replace(words=self._as_in_g(each.words)) for each in request.hotwords)
+        listed = self._as_in_g(request.hotwords, given)
         bonuses: dict[Phrase, float] = {}
         for words, weight, _, _ in listed:
             bonuses[words] = max(bonuses.get(words, 0.0), weight * request.hotword_bonus)
@@ -85,8 +88,28 @@ class Extender:
         entries = self._entries_of(index)
         return self._reserve.words[index] if entries[0].output else word, entries
 
-    def _as_in_g(self, words: Phrase) -> Phrase:
-        return tuple(self._find(word)[0] for word in words)
+    def _as_in_g(self, listed: Sequence[Listed], given: Entries) -> tuple[Listed, ...]:
+        words = dict.fromkeys(word for each in listed for word in each.words)
+        bare = self._bare(words, given)
+        in_g = {word: self._find(bare.get(word, word))[0] for word in words}
+        return tuple(each._replace(words=tuple(in_g[w] for w in each.words)) for each in listed)
+
+    def _bare(self, words: Iterable[str], given: Entries) -> dict[str, str]:
+        """Those words, such as `yes!`, that have no entries with their punctuation, without it."""
+        bare = {w: plain for w in words if (plain := without_punctuation(w)) not in (w, "")}
+        return {w: bare[w] for w, entries in self._looked_up(bare, given).items() if not entries}
+
+    def _looked_up(self, words: Iterable[str], given: Entries) -> dict[str, list[Entry]]:
+        """The entries of each word: those given and the lexicon's, or else spelled, or none."""
+        in_any_case = {word.casefold(): entries for word, entries in given.items()}
+        found = {
+            word: self._find(word)[1] + given.get(word, in_any_case.get(word.casefold(), []))
+            for word in words
+        }
+        if self._tokens is not None:
+            for word, ways in spelled([w for w in found if not found[w]], self._tokens).items():
+                found[word] = [self._entry(word, way, EPSILON) for way in ways]
+        return found
 
     def _given(self, lexicon: Lexicon) -> dict[str, list[Entry]]:
         given: dict[str, list[Entry]] = {}
@@ -120,21 +143,16 @@ class Extender:
     def _spoken(
         self,
         listed: Sequence[Listed],
-        given: Mapping[str, list[Entry]],
+        given: Entries,
         guesses: MissingWords | None,
         *,
         only_known: bool = False,
     ) -> dict[str, list[Entry]]:
-        """The entries of each word: those given and the lexicon's, or else spelled or guessed."""
+        """The entries of each word: those that can be looked up, or else guessed ones."""
         origins = {word: each for each in reversed(listed) for word in reversed(each.words)}
-        in_any_case = {word.casefold(): entries for word, entries in given.items()}
-        spoken = {
-            word: self._find(word)[1] + given.get(word, in_any_case.get(word.casefold(), []))
-            for word in origins
-        }
-        if self._tokens is not None:
-            for word, ways in spelled([w for w in spoken if not spoken[w]], self._tokens).items():
-                spoken[word] = [self._entry(word, way, EPSILON) for way in ways]
+        bare = self._bare(origins, given)
+        found = self._looked_up((bare.get(word, word) for word in origins), given)
+        spoken = {word: found[bare.get(word, word)] for word in origins}
         faults: dict[str, InputError] = {}
         if guesses is not None and self._tokens is None and not only_known:
             faults = guesses.guess(lacking := [w for w in reversed(spoken) if not spoken[w]])

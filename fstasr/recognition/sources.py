@@ -38,7 +38,7 @@ if TYPE_CHECKING:
 GrammarSource: TypeAlias = "StrPath | Grammar | None"
 LmSource: TypeAlias = "StrPath | NgramModel | None"
 LexiconSource: TypeAlias = StrPath | Mapping[str, Any] | None
-RulesSource: TypeAlias = "StrPath | Sequence[StrPath] | Rules | Trees | None"
+RulesSource: TypeAlias = "StrPath | Sequence[StrPath] | Rules | Trees | TreeRules | None"
 ModelSource: TypeAlias = StrPath | AcousticModel
 TokensSource: TypeAlias = StrPath | Sequence[str] | Mapping[str, int] | None
 
@@ -79,7 +79,9 @@ def compile_graph(
 
         language = sources.lm() if parsed is None else parsed
         dictionary = sources.completed(sources.lexicon(language), language)
-        return build_graph(language, dictionary, cascade, hmms(), identity, settings)
+        return build_graph(
+            language, dictionary, cascade, hmms(), identity, settings, is_spelled=sources.spells
+        )
 
     if not cache or (files := sources.files(cascade)) is None:
         return build()

@@ -10,20 +10,17 @@ from typing import get_args
 import numpy as np
 
 from fstasr.acoustic.trained import HmmSystem, read_model
-from fstasr.builtin import EN_US
 from fstasr.errors import BudgetError, InputError, quote, quote_some, suggestion
 from fstasr.graph.context_maps import ContextMap, Line, is_reserved, parse_lines, word_phones_in
 from fstasr.graph.contexts import ACROSS, MAX_CONTEXTS, Contexts
-from fstasr.graph.options import CompileOptions
 from fstasr.graph.tables import read_table
 from fstasr.lattice.results import Failure
 from fstasr.lexicon.dictionary import Lexicon
 from fstasr.lexicon.multiwords import JOINER
 from fstasr.output import check_writable
-from fstasr.recognition.aligning.transcribed import Row
+from fstasr.recognition.aligning.transcribed import Row, Transcribed
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.parallel import one_blas_thread
-from fstasr.recognition.sources import RulesSource, Sources
 from fstasr.recognition.utterances import Recording
 from fstasr.rules.rewriter import Rewriter
 from fstasr.textfile import is_file
@@ -42,9 +39,7 @@ SEARCH_DEFAULTS = {"acoustic_scale": 0.08, "word_penalty": 1.0, "beam": 13.0}
 
 @one_blas_thread  # or the last bits would depend on whether a worker has just set that
 def train_hmms(
-    rows: Sequence[Row],
-    words: Lexicon,
-    rules: RulesSource,
+    speech: Transcribed,
     output: StrPath,
     settings: TrainOptions,
     groups: StrPath | Mapping[str, str] | None,
@@ -53,7 +48,7 @@ def train_hmms(
 ) -> tuple[tuple[Failure, ...], Mapping[str, Sequence[float]]]:
     """Write a model. Returns the utterances that failed, and the log probabilities by stage."""
     checkpoint = Path(f"{output}.checkpoint")
-    rewriter = Sources(None, None, words, rules, EN_US, CompileOptions()).rules()
+    rows, words, rewriter = speech
     spoken = Lexicon({word: words[word] for row in rows for word in row.words})
     contexts, lines = _contexts(words, spoken, rewriter, settings)
     front_end = frame_front_end(settings.sample_rate or sample_rate_of(rows))

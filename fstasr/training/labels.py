@@ -18,12 +18,10 @@ from fstasr.errors import InputError, raise_all
 from fstasr.graph.contexts import STATES
 from fstasr.graph.hmms import Position
 from fstasr.lattice.results import Failure, Phone, Word
-from fstasr.lexicon.dictionary import Lexicon
 from fstasr.recognition.aligning.aligner import Aligner
 from fstasr.recognition.aligning.states import fitted_words
-from fstasr.recognition.aligning.transcribed import Row
+from fstasr.recognition.aligning.transcribed import Row, Transcribed
 from fstasr.recognition.batches import Workers
-from fstasr.recognition.sources import RulesSource
 from fstasr.recognition.utterances import Recording, Scores
 from fstasr.training.corpus import COPY_WORTH, at_speeds, short_speech_in
 from fstasr.types import Floats, Ints, StrPath
@@ -93,13 +91,9 @@ def words_of(speech: LabelledSpeech) -> tuple[str, ...]:
 
 
 def labelled(
-    rows: Sequence[Row],
-    lexicon: Lexicon,
-    rules: RulesSource,
-    model: AcousticModel,
-    sample_rate: int,
-    workers: Workers,
+    speech: Transcribed, model: AcousticModel, sample_rate: int, workers: Workers
 ) -> LabelledSpeech:
+    rows, lexicon, rules = speech
     hmms = model.hmms()
     others = set(hmms.plain(hmms.phones)) - {hmms.silence, *hmms.noises.values()}
     phones = hmms.silence, *sorted(others)

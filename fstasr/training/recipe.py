@@ -14,9 +14,12 @@ from fstasr.acoustic.trained import Learned
 from fstasr.errors import InputError
 from fstasr.graph.tables import read_table
 from fstasr.lattice.results import Failure
-from fstasr.lexicon.dictionary import Lexicon
 from fstasr.output import check_writable
-from fstasr.recognition.aligning.transcribed import Row, read_transcribed, warn_of_failures
+from fstasr.recognition.aligning.transcribed import (
+    Transcribed,
+    read_transcribed,
+    warn_of_failures,
+)
 from fstasr.recognition.batches import Workers
 from fstasr.recognition.missing import TreesSource
 from fstasr.recognition.parallel import one_blas_thread
@@ -97,10 +100,8 @@ def train_model(
     if settings.kind == "hmm":
         if aligner is not None or isinstance(speech, LabelledSpeech):
             raise InputError("HMMs find their own alignment", "give a manifest, and no aligner")
-        words, rows = read_transcribed(speech, *sources)
-        failures, log_probs = train_hmms(
-            rows, words, rules, output, settings, groups, resume, workers
-        )
+        transcribed = read_transcribed(speech, *sources)
+        failures, log_probs = train_hmms(transcribed, output, settings, groups, resume, workers)
         warn_of_failures(failures)
         return Training(load_model(output), failures, log_probs)
 
@@ -112,7 +113,7 @@ def train_model(
     if settings.boundaries not in WITHOUT_FILE:
         read_table(settings.boundaries)  # a wrong path is not to wait for the alignment
     if not isinstance(speech, LabelledSpeech):
-        speech = _labelled(*read_transcribed(speech, *sources), rules, aligner, workers)
+        speech = _labelled(read_transcribed(speech, *sources), aligner, workers)
     with one_blas_thread:  # as for HMMs. Nets ask for more
         scorer, search = _FROM_LABELS[settings.kind](speech, settings, workers)
     Learned(scorer, {"search": search, "options": asdict(settings)}).save(output)
@@ -132,24 +133,21 @@ def label_speech(
     progress: bool = False,
 ) -> LabelledSpeech:
     """Find the times of the phones of a manifest. The arguments are those of `train_model`."""
-    words, rows = read_transcribed(manifest, lexicon, rules, guess_missing, letter_trees)
-    return _labelled(words, rows, rules, aligner, Workers(jobs, scheduler, progress))
+    transcribed = read_transcribed(manifest, lexicon, rules, guess_missing, letter_trees)
+    return _labelled(transcribed, aligner, Workers(jobs, scheduler, progress))
 
 
 def _labelled(
-    words: Lexicon,
-    rows: list[Row],
-    rules: RulesSource,
-    aligner: ModelSource | None,
-    workers: Workers,
+    transcribed: Transcribed, aligner: ModelSource | None, workers: Workers
 ) -> LabelledSpeech:
+    rows = transcribed.rows
     with tempfile.TemporaryDirectory() as folder:
         if aligner is None:
             logger.info("training an aligner")
             aligner = Path(folder) / "aligner.model"
             quick = TrainOptions(perturb=False, speaker_adaptive=False, steps=12)
-            train_hmms(rows, words, rules, aligner, quick, None, False, workers)
+            train_hmms(transcribed, aligner, quick, None, False, workers)
         logger.info(f"aligning {len(rows):,} utterances")
-        speech = labelled(rows, words, rules, frame_model(aligner), sample_rate_of(rows), workers)
+        speech = labelled(transcribed, frame_model(aligner), sample_rate_of(rows), workers)
     warn_of_failures(speech.failures)
     return speech

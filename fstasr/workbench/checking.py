@@ -72,7 +72,9 @@ def check(
         whole = attempt(partial(sources.completed, dictionary, language))
         if whole:
             dictionary = whole
-            attempt(partial(spoken_words, language, whole, settings.slots))
+            attempt(
+                partial(spoken_words, language, whole, settings.slots, is_spelled=sources.spells)
+            )
     spoken = look_up(dictionary if language is None else language.words, dictionary, note=False)
     spoken = {word: each for word, each in spoken.items() if word.lower() not in (START, END)}
     # If its rules could not be read, a lexicon may rightly have phones that the model lacks.

@@ -184,7 +184,7 @@ def test_missing_lm_words_get_one_summary(unigrams, caplog):
     graph = toy_graph(unigrams(a=0.6, rare=0.05, common=0.25), {"a": "A"}, SPELLING)
     [message] = caplog.messages
     assert "lacks: 2, with 30% of its unigram probability" in message
-    assert message.endswith('"common", "rare"')
+    assert '"common", "rare"; --guess-missing adds' in message
     assert hear(graph, "A").cost == pytest.approx(-math.log(0.6 * 0.1), abs=1e-3)
 
 

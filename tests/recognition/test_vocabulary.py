@@ -54,6 +54,15 @@ def test_the_bonus_comes_before_pruning(lm):
     assert Recognizer(graph, beam=5).extended(**hot).decode_scores(scores).text == "the new york"
 
 
+def test_added_phrases_may_have_punctuation(base):
+    scores = said("the new yolk", [(10, "r", 1)])
+    assert base.extended(hotwords=["“New York!”"]).decode_scores(scores).text == "the new york"
+    filled = base.extended(fill={"contact": ["Dr. Lee, Ann"]})
+    assert filled.decode_scores(said("call dr lee ann now")).text == "call Dr. Lee, Ann now"
+    own = base.extended(hotwords=["Car!"], new_words={"Car!": "k a r"})
+    assert own.decode_scores(said("the new kar")).text == "the new Car!"
+
+
 def test_a_slot_takes_what_each_request_gives_it(base):
     scores = said("call ann lee now")
     assert base.extended(fill={"contact": ["Ann Lee"]}).decode_scores(scores).text == (

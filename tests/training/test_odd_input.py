@@ -86,6 +86,22 @@ def test_an_adapted_model_does_not_replace_its_base_or_learn_from_zeros(
         fstasr.adapt_model(manifest(0, "a\tzeros.wav\tx\tша"), tmp_path / "m", **options)
 
 
+@pytest.mark.parametrize("learn", [fstasr.train_model, fstasr.adapt_model])
+def test_rules_may_come_from_a_pipe(model, manifest, language, write, tmp_path, learn):
+    phones = sorted({p for line in (language / "words.dict").open() for p in line.split()[1:]})
+    text = f"swap: {phones[0]} -> {phones[1]}\n"
+    options = SMALL if learn is fstasr.train_model else {"model": model}
+    options = options | {"lexicon": language / "words.dict"}
+    reader, writer = os.pipe()
+    os.write(writer, text.encode())
+    os.close(writer)
+    for name, rules in ("file", write("a.rules", text)), ("pipe", f"/dev/fd/{reader}"), ("no", ()):
+        learn(manifest(8), tmp_path / name, rules=rules, **options)
+    os.close(reader)
+    file, pipe, none = ((tmp_path / name).read_bytes() for name in ("file", "pipe", "no"))
+    assert file == pipe != none
+
+
 def test_only_recordings_in_files_can_be_decoded_twice(model, recognizer, language, tmp_path):
     adapting = recognizer(model, adapt=1)
     np.save(tmp_path / "scores.npy", np.zeros((30, model.num_columns), np.float32))

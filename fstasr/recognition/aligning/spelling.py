@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from fstasr.acoustic.ctc import MAX_CHARACTERS, spelled
+from fstasr.acoustic.ctc import MAX_CHARACTERS, spelled, unspellable
 from fstasr.acoustic.tokens import Tokens
 from fstasr.errors import BudgetError, InputError, quote, raise_all
 from fstasr.graph.vocabulary import MAX_SUGGESTIONS, remedy_for_missing
@@ -139,8 +139,8 @@ class Speller(Tokeniser):
         return [word] if is_word and spelled([word], self._tokens) else []
 
     def _problem(self, word: str, rank: int) -> tuple[str, str]:
-        remedy = _IN_WORDS if _has_signs(word) else "write it in the model's alphabet"
-        return f"the tokens cannot spell {quote(word)}", remedy
+        fault = unspellable(word)
+        return fault.cause, _IN_WORDS if _has_signs(word) else fault.remedy
 
 
 def _has_signs(word: str) -> bool:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from fstasr.audio.reading import Audio
 from fstasr.builtin import EN_US
@@ -18,6 +18,10 @@ from fstasr.recognition.sources import LexiconSource, RulesSource, Sources
 from fstasr.recognition.utterances import Recording, Scores, Utterance
 from fstasr.types import StrPath
 
+if TYPE_CHECKING:
+    from fstasr.rules.model import Rules
+    from fstasr.rules.tree_rules import TreeRules
+
 logger = logging.getLogger(__name__)
 
 _FILLERS = "<sil>", "[noise]", "[speech]"
@@ -31,15 +35,21 @@ class Row(NamedTuple):
     speaker: str | None
 
 
+class Transcribed(NamedTuple):
+    rows: list[Row]
+    lexicon: Lexicon
+    """With any guesses."""
+    rules: "Rules | TreeRules | None"
+
+
 def read_transcribed(
     manifest: StrPath, lexicon: LexiconSource, rules: RulesSource, guess: bool, trees: TreesSource
-) -> tuple[Lexicon, list[Row]]:
-    """The lexicon with any guesses, and the rows. Rules are read only to report their faults."""
+) -> Transcribed:
     sources = Sources(None, None, lexicon, rules, EN_US, CompileOptions())
-    words, _ = sources.lexicon(), sources.rules()
+    words, cascade = sources.lexicon(), sources.rules()
     if guess or trees is not None:
         words, _ = with_guesses(words, map(str.lower, missing_words(manifest, words)), trees)
-    return words, transcribed_rows(manifest, words)
+    return Transcribed(transcribed_rows(manifest, words), words, cascade)
 
 
 def transcribed_rows(manifest: StrPath, lexicon: Lexicon) -> list[Row]:
