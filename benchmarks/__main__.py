@@ -19,6 +19,7 @@ NAMES = (
     "vocabulary",
     "rejection",
     "ctc",
+    "wav2vec2",
     "segments",
 )
 

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import subprocess
 import sys
 import time
 from pathlib import Path
@@ -12,6 +13,7 @@ import soundfile
 from fstasr.evaluation.manifest import Entry, read_manifest
 
 ROOT = Path(__file__).parent.parent
+BUILD = ROOT / "build"
 RATE = 16000
 
 
@@ -24,6 +26,15 @@ def data_folder() -> Path:
 
 def librispeech(split: str) -> list[Entry]:
     return read_manifest(data_folder() / "librispeech" / f"{split}.tsv")
+
+
+def own_python(name: str, *packages: str) -> Path:
+    """That of an environment, made on first use, for packages that do not belong in ours."""
+    python = BUILD / name / "bin" / "python"
+    if not python.exists():
+        subprocess.run([sys.executable, "-m", "venv", BUILD / name], check=True)
+    subprocess.run([python, "-m", "pip", "install", "-q", *packages], check=True)
+    return python
 
 
 def join_speech(path: Path, seconds: int) -> str:

@@ -2,7 +2,7 @@
 
 import logging
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -10,12 +10,13 @@ import numpy as np
 
 import fstasr
 from benchmarks import ctc_decoders
-from benchmarks.common import data_folder, header, librispeech, plot_curves, row
-from benchmarks.ctc_decoders import BUILD, Decoder
+from benchmarks.common import BUILD, data_folder, header, librispeech, plot_curves, row
+from benchmarks.ctc_decoders import Decoder
 from benchmarks.simulated_ctc import BLANK, SEPARATOR, TOKENS, greedy, simulated_scores
 from fstasr.types import Floats
 
 Options = dict[str, Any]
+Choices = Mapping[str, Sequence[Any]]
 REAL_TEXT = (
     "i have a good deal of will you remember and what i have set my mind upon no doubt i shall "
     "some day achieve"
@@ -26,7 +27,7 @@ WEIGHTS: dict[str, Options] = {
     "pyctcdecode": {"alpha": 0.9, "beta": 3.0, "unk_score_offset": -20.0},
 }
 """Chosen on dev, with `python -m benchmarks.ctc tune`."""
-CHOICES: dict[str, dict[str, Sequence[Any]]] = {
+CHOICES: dict[str, Choices] = {
     "fstasr": {"acoustic_scale": (0.8, 1.0, 1.25, 1.6), "word_penalty": (-1.0, 0.0, 1.0)},
     "flashlight": {
         "lm_weight": (1.6, 2.0, 2.4),
@@ -78,7 +79,7 @@ def decoders() -> Iterator[dict[str, Decoder]]:
     words = [word for word in lm.words if set(word) <= set(TOKENS[1:BLANK])]
     with ctc_decoders.pyctcdecode(arpa, words) as pyctcdecode:
         yield {
-            "fstasr": ctc_decoders.ours(fstasr.compile_graph(lm=lm, tokens=TOKENS)),
+            "fstasr": ctc_decoders.ours(lm),
             "flashlight": ctc_decoders.flashlight(arpa, words),
             "pyctcdecode": pyctcdecode,
         }
@@ -94,6 +95,22 @@ def measure(
 ) -> Point:
     heard, seconds = min((decode(matrices, options) for _ in range(runs)), key=lambda run: run[1])
     return Point(options, wer(texts, heard), 1e6 * seconds / sum(map(len, matrices)))
+
+
+def tuned(
+    decode: Decoder,
+    options: Options,
+    choices: Choices,
+    texts: Sequence[str],
+    matrices: Sequence[Floats],
+) -> Point:
+    """The options with the best of each of the choices, taken one at a time."""
+    best = measure(decode, options, texts, matrices, 1)
+    for key, values in choices.items():
+        others = (best.options | {key: v} for v in values if v != best.options.get(key))
+        points = [measure(decode, each, texts, matrices, 1) for each in others]
+        best = min(best, *points, key=lambda point: point.wer)
+    return best
 
 
 def settings(name: str) -> list[Options]:
@@ -151,17 +168,12 @@ def main() -> None:
 
 
 def tune() -> None:
-    """Choose each decoder's weights on dev, one at a time, at its second widest beams."""
+    """Choose each decoder's weights on dev, at its second widest beams."""
     texts = [entry.text or "" for entry in librispeech("dev")[::3]]
     matrices = [simulated_scores(text) for text in texts]
     with decoders() as all_decoders:
         for name, decode in all_decoders.items():
-            best = measure(decode, settings(name)[-2], texts, matrices, 1)
-            for key, values in CHOICES[name].items():
-                others = (best.options | {key: v} for v in values if v != best.options[key])
-                points = [measure(decode, options, texts, matrices, 1) for options in others]
-                best = min(best, *points, key=lambda point: point.wer)
-            print(name, best, flush=True)
+            print(name, tuned(decode, settings(name)[-2], CHOICES[name], texts, matrices))
 
 
 if __name__ == "__main__":

@@ -5,9 +5,9 @@ Each takes matrices and its own options, and returns the texts and the CPU secon
 
 import json
 import subprocess
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,19 +17,26 @@ from flashlight.lib.text.decoder.kenlm import KenLM
 from flashlight.lib.text.dictionary import Dictionary
 
 import fstasr
-from benchmarks.common import ROOT, Stopwatch
+from benchmarks.common import BUILD, ROOT, Stopwatch, own_python
 from benchmarks.simulated_ctc import BLANK, SEPARATOR, TOKENS, simulated_scores
 from fstasr.types import Floats
 
 Decoder = Callable[[Sequence[Floats], dict[str, Any]], tuple[list[str], float]]
-BUILD = ROOT / "build"
 WARM_UP = simulated_scores("this loads the code before the clock starts")
 
 
-def ours(graph: fstasr.Graph) -> Decoder:
+def ours(lm: fstasr.NgramModel) -> Decoder:
+    @cache
+    def graph(extensible: bool) -> fstasr.Graph:
+        return fstasr.compile_graph(lm=lm, tokens=TOKENS, extensible=extensible)
+
     def decode(matrices: Sequence[Floats], options: dict[str, Any]) -> tuple[list[str], float]:
+        search = dict(options)
+        cost = search.pop("spelling_cost", None)
         # A recognizer keeps what it has composed, so each run gets a new one.
-        recognizer, time = fstasr.Recognizer(graph, **options), Stopwatch()
+        recognizer, time = fstasr.Recognizer(graph(cost is not None), **search), Stopwatch()
+        if cost is not None:
+            recognizer = recognizer.extended(spelling_cost=cost)
         recognizer.decode_scores(WARM_UP)
         stream = recognizer.stream()  # an unfinished path has a kernel of its own
         stream.feed_scores(WARM_UP)
@@ -70,13 +77,8 @@ def flashlight(arpa: Path, words: Sequence[str]) -> Decoder:
 
 @contextmanager
 def pyctcdecode(arpa: Path, words: Sequence[str]) -> Iterator[Decoder]:
-    """It needs numpy 1, so it runs in another process, in an environment made on first use."""
-    python = BUILD / "pyctcdecode" / "bin" / "python"
-    if not python.exists():
-        subprocess.run([sys.executable, "-m", "venv", python.parent.parent], check=True)
-    subprocess.run(
-        [python, "-m", "pip", "install", "-q", "pyctcdecode==0.5.0", "kenlm"], check=True
-    )
+    """It needs numpy 1, so it runs in another process."""
+    python = own_python("pyctcdecode", "pyctcdecode==0.5.0", "kenlm")
     command, pipe = [str(python), "-m", "benchmarks.ctc_pyctcdecode"], subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, cwd=ROOT) as process:
 

@@ -1,10 +1,10 @@
 """The segment search beside the frame search, on half of librispeech test, with one trigram"""
 
 import fstasr
-from benchmarks.common import ROOT, data_folder, librispeech
+from benchmarks.common import BUILD, data_folder, librispeech
 from benchmarks.transcription import compare, ours
 
-MODEL = ROOT / "build" / "segment.model"
+MODEL = BUILD / "segment.model"
 """It is trained if it is not there, which takes about ten minutes."""
 
 

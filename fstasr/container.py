@@ -1,6 +1,6 @@
 """The envelope of fstasr's saved files: a version, JSON metadata and memory-mapped arrays.
 
-The layout is in docs/graphs.md.
+The layout is in docs/files.md.
 """
 
 import json

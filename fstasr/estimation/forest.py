@@ -1,4 +1,9 @@
-"""A set of named trees, and its file."""
+"""A set of named trees, and its file.
+
+The metadata give each tree as `[outcomes, questions, smoothing]`, and a question as null at a leaf,
+or `[attribute, values, threshold]`. The nth tree has the arrays `n.yes`, which is 0 at a leaf, and
+`n.counts`, with a record for each count that is not 0.
+"""
 
 import math
 from collections.abc import Iterator, Mapping

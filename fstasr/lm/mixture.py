@@ -56,6 +56,7 @@ class SentenceMixture:
         return log10_sentences(self, *tokens_of(self.general, sentences))
 
     def save(self, path: StrPath) -> None:
+        """Order n of model m, the general one first, is the arrays `m.n.FIELD` of a `Level`."""
         models = [self.general, *self.topics]
         metadata = {
             "shares": self.shares,
