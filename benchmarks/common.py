@@ -9,12 +9,14 @@ from pathlib import Path
 from typing import Any
 
 import soundfile
+from numba.core import event
 
 from fstasr.evaluation.manifest import Entry, read_manifest
 
 ROOT = Path(__file__).parent.parent
 BUILD = ROOT / "build"
 RATE = 16000
+_COMPILING = "numba:compiler_lock"
 
 
 def data_folder() -> Path:
@@ -50,16 +52,31 @@ def join_speech(path: Path, seconds: int) -> str:
     return " ".join(texts)
 
 
-class Stopwatch:
-    """Adds up the CPU time of all this process's threads, over the blocks that it is used in."""
+class Stopwatch(event.Listener):
+    """Adds up the CPU time of all this process's threads, over the blocks that it is used in.
+
+    It stops while numba compiles or loads a kernel, since no warm-up is sure to reach them all.
+    """
 
     seconds = 0.0
+    _depth = 0
 
     def __enter__(self) -> None:
+        event.register(_COMPILING, self)
         self._began = time.process_time()
 
     def __exit__(self, *_: object) -> None:
         self.seconds += time.process_time() - self._began
+        event.unregister(_COMPILING, self)
+
+    def on_start(self, _: event.Event) -> None:
+        if not self._depth:
+            self.seconds += time.process_time() - self._began
+        self._depth += 1
+
+    def on_end(self, _: event.Event) -> None:
+        self._depth -= 1
+        self._began = time.process_time()
 
 
 def header(*names: str) -> None:
