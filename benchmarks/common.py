@@ -52,7 +52,7 @@ def join_speech(path: Path, seconds: int) -> str:
     return " ".join(texts)
 
 
-class Stopwatch(event.Listener):
+class Stopwatch(event.Listener):  # type: ignore[misc]  # numba is untyped
     """Adds up the CPU time of all this process's threads, over the blocks that it is used in.
 
     It stops while numba compiles or loads a kernel, since no warm-up is sure to reach them all.
