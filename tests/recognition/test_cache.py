@@ -29,7 +29,11 @@ def phones(write, folder):
 @pytest.fixture
 def while_building(monkeypatch):
     def call(action, build=compose.build_graph):
-        monkeypatch.setattr(compose, "build_graph", lambda *parts: (action(), build(*parts))[1])
+        def after_action(*parts, **options):
+            action()
+            return build(*parts, **options)
+
+        monkeypatch.setattr(compose, "build_graph", after_action)
 
     return call
 
